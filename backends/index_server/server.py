@@ -1,0 +1,21 @@
+"""The index server itself. The gateway embeds this class, and `app` serves it over HTTP."""
+
+from pathlib import Path
+
+from backends.errors import BackendError
+from backends.index_server.blobs import SqliteBlobs
+from backends.index_server.tokens import TantivyTokens
+
+
+class IndexServer:
+    def __init__(self, folder: Path) -> None:
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError as error:
+            raise BackendError(f"The data folder {folder} cannot be made: {error.strerror}.") from error
+        self.blobs = SqliteBlobs(folder / "blobs.sqlite")
+        self.tokens = TantivyTokens(folder / "tokens")
+
+    def close(self) -> None:
+        self.blobs.close()
+        self.tokens.close()

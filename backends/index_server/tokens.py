@@ -1,0 +1,170 @@
+"""The token index, on tantivy. Each `apply` is one tantivy commit, so it is atomic and durable."""
+
+import os
+import shutil
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import tantivy
+
+from backends.errors import BackendError
+from backends.index_server import limits
+from backends.index_server import tantivy_query as schema
+from backends.protocols import Change, Match, Matches, Search
+from backends.query import Ids, Query
+
+_WRITER_HEAP_BYTES = 128_000_000
+_LOCK_WAIT_SECONDS = 600
+
+
+class _Index:
+    """One tantivy index, which other processes may write to at any time."""
+
+    def __init__(self, folder: Path) -> None:
+        self._meta = folder / "meta.json"
+        self._seen = b""
+        self._reloading = threading.Lock()
+        self.index = tantivy.Index.open(str(folder))
+        self.index.config_reader("manual")
+
+    def searcher(self) -> tantivy.Searcher:
+        """A view that holds every commit so far. tantivy's own watcher would lag by half a second."""
+        with self._reloading:
+            meta = self._meta.read_bytes()
+            if meta != self._seen:
+                self.index.reload()
+                self._seen = meta
+            return self.index.searcher()
+
+
+class TantivyTokens:
+    """Shared safely by threads and processes."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._open: dict[str, _Index] = {}
+
+    def create(self, index: str) -> None:
+        with self._errors(index), self._writer_lock(index):
+            target, draft = self._folder / index, self._folder / f"{index}.draft"
+            if not target.exists():
+                shutil.rmtree(draft, ignore_errors=True)
+                draft.mkdir()
+                tantivy.Index(schema.SCHEMA, str(draft))
+                draft.rename(target)
+                _sync_folder(self._folder)
+
+    def apply(self, index: str, changes: Sequence[Change]) -> list[bool]:
+        _check(changes)
+        with self._errors(index), self._writer_lock(index):
+            current = self.lookup(index, [change.id for change in changes])
+            pairs = list(zip(changes, current, strict=True))
+            if due := [change for change, now in pairs if now == change.expected != change.revision]:
+                self._commit(index, due)
+            return [now in (change.expected, change.revision) for change, now in pairs]
+
+    def lookup(self, index: str, ids: Sequence[str]) -> list[int | None]:
+        with self._errors(index):
+            searcher = self._index(index).searcher()
+            hits = searcher.search(schema.translate(Ids(tuple(ids))), len(ids) or 1, count=False).hits
+            revisions = {match.id: match.revision for match in _matches(searcher, hits)}
+        return [revisions.get(entry_id) for entry_id in ids]
+
+    def search(self, searches: Sequence[Search]) -> list[Matches]:
+        answers = []
+        searchers: dict[str, tantivy.Searcher] = {}
+        for search in searches:
+            limits.require_limit(search.limit)
+            with self._errors(search.index):
+                if search.index not in searchers:
+                    searchers[search.index] = self._index(search.index).searcher()
+                searcher = searchers[search.index]
+                found: Any = searcher.search(schema.translate(search.query), search.limit or 1, search.count)
+                answers.append(Matches(_matches(searcher, found.hits[: search.limit]), found.count))
+        return answers
+
+    def scan(self, index: str, query: Query, after: str = "", limit: int = 1000) -> list[Match]:
+        limits.require_limit(limit)
+        with self._errors(index):
+            translated = schema.translate(query)
+            if after:
+                limits.require_form(limits.ENTRY_ID, [after], "a cursor")
+                translated = schema.from_id(translated, after)
+            searcher = self._index(index).searcher()
+            # Only the id's first half sorts, so read a few more in case several entries share one.
+            hits = searcher.search(translated, limit + 16, False, schema.HIGH, order=tantivy.Order.Asc).hits
+            matches = _matches(searcher, [(0.0, address) for _, address in hits])
+        return sorted((match for match in matches if match.id > after), key=lambda match: match.id)[:limit]
+
+    def close(self) -> None:
+        self._open.clear()
+
+    def _commit(self, index: str, changes: Sequence[Change]) -> None:
+        writer = self._index(index).index.writer(_WRITER_HEAP_BYTES, 1)
+        try:
+            for change in changes:
+                if change.expected is not None:
+                    writer.delete_documents_by_term(schema.ID, change.id)
+                if change.revision is not None:
+                    writer.add_document(schema.entry(change, change.revision))
+            writer.commit()
+        finally:
+            writer.wait_merging_threads()  # This also frees tantivy's own lock.
+        _sync_folder(self._folder / index)
+
+    def _index(self, name: str) -> _Index:
+        if name not in self._open:
+            if not (self._folder / name).is_dir():
+                raise BackendError(f"The token index {name} is missing from {self._folder}.")
+            self._open[name] = _Index(self._folder / name)
+        return self._open[name]
+
+    @contextmanager
+    def _writer_lock(self, index: str) -> Iterator[None]:
+        """tantivy allows one writer and fails a second at once, so writers queue here."""
+        from filelock import FileLock  # Slow to import, and searches do not need it.
+
+        self._folder.mkdir(exist_ok=True)
+        with FileLock(self._folder / f"{index}.lock").acquire(_LOCK_WAIT_SECONDS, poll_interval=0.005):
+            yield
+
+    @contextmanager
+    def _errors(self, index: str) -> Iterator[None]:
+        limits.require_form(limits.INDEX_NAME, [index], "an index name")
+        try:
+            yield
+        except (OSError, ValueError) as error:  # tantivy raises ValueError for all of its faults.
+            raise BackendError(f"The token index {self._folder / index} failed: {error}") from error
+
+
+def _check(changes: Sequence[Change]) -> None:
+    limits.require_form(limits.ENTRY_ID, (change.id for change in changes), "an id")
+    limits.require(len({change.id for change in changes}) == len(changes), "an id is changed twice")
+    for change in changes:
+        counts = change.scored.values()
+        limits.require(0 <= (change.revision or 0) < 1 << 63, "a revision is out of range")
+        limits.require(min(counts, default=1) > 0, "a token's count is below 1")
+        limits.require(sum(counts) <= limits.MAX_ENTRY_TOKENS, "an entry has too many tokens")
+
+
+def _matches(searcher: tantivy.Searcher, hits: list[tuple[Any, tantivy.DocAddress]]) -> list[Match]:
+    addresses = [address for _, address in hits]
+    columns: list[Any] = [
+        searcher.fast_field_values(name, addresses) for name in (schema.HIGH, schema.LOW, schema.REVISION)
+    ]
+    return [
+        Match(f"{high:016x}{low:016x}", revision, score)
+        for (score, _), high, low, revision in zip(hits, *columns, strict=True)
+    ]
+
+
+def _sync_folder(folder: Path) -> None:
+    """A rename is durable only once its folder is."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,107 @@
+"""What an adapter implements.
+
+Every call either does all that it says, durably, or raises `BackendError`. A call that raised may
+still have taken effect, so each is safe to repeat.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+
+from msgspec import Struct
+
+from backends.query import Query
+
+
+class Swap(Struct, frozen=True, array_like=True):
+    """Store `value` if the SHA-256 of the blob there now is `expected`. `None` expects no blob."""
+
+    label: str
+    expected: bytes | None
+    value: bytes
+
+
+class Listed(Struct, frozen=True, array_like=True):
+    label: str
+    size: int
+
+
+class BlobStore(Protocol):
+    """Bytes under labels of up to 200 characters from `a-z`, `0-9`, `-` and `/`."""
+
+    def put(self, blobs: Mapping[str, bytes]) -> None: ...
+
+    def get(self, labels: Sequence[str]) -> list[bytes | None]:
+        """One answer for each label, in order."""
+
+    def delete(self, labels: Sequence[str]) -> None:
+        """A label with no blob is no error."""
+
+    def swap(self, swaps: Sequence[Swap]) -> list[bool]:
+        """Compare and swap, each one atomically. True means that the blob now holds `value`."""
+
+    def list(self, prefix: str, after: str = "", limit: int = 1000) -> list[Listed]:
+        """The first labels past `after` that start with `prefix`, in order."""
+
+
+class Change(Struct, frozen=True, array_like=True):
+    """Move one entry from revision `expected` to `revision`. `None` stands for no entry.
+
+    An id is 32 hexadecimal digits. A revision is below 2**63 and has no order.
+    """
+
+    id: str
+    expected: int | None
+    revision: int | None
+    scored: dict[str, int] = {}
+    filters: tuple[str, ...] = ()
+
+
+class Search(Struct, frozen=True, array_like=True):
+    """Ask an index for its best `limit` matches and, if `count` is set, for the number of all."""
+
+    index: str
+    query: Query
+    limit: int
+    count: bool = False
+
+
+class Match(Struct, frozen=True, array_like=True):
+    id: str
+    revision: int
+    score: float
+
+
+class Matches(Struct, frozen=True, array_like=True):
+    best: list[Match]
+    count: int | None
+
+
+class TokenIndex(Protocol):
+    """Named indexes of entries, each an id, a revision and two sets of opaque tokens."""
+
+    def create(self, index: str) -> None:
+        """Make the index unless it exists. Every other call fails on an index that does not."""
+
+    def apply(self, index: str, changes: Sequence[Change]) -> list[bool]:
+        """Compare and swap entries, each one atomically. True means that it is now at `revision`."""
+
+    def lookup(self, index: str, ids: Sequence[str]) -> list[int | None]:
+        """The current revision of each entry, in order."""
+
+    def search(self, searches: Sequence[Search]) -> list[Matches]:
+        """One answer for each search, in order, best match first."""
+
+    def scan(self, index: str, query: Query, after: str = "", limit: int = 1000) -> list[Match]:
+        """The first matches with ids past `after`, in order of id, with a score of 0."""
+
+
+class Backend(Protocol):
+    """One place to keep collections."""
+
+    @property
+    def blobs(self) -> BlobStore: ...
+
+    @property
+    def tokens(self) -> TokenIndex: ...
+
+    def close(self) -> None: ...

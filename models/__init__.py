@@ -1,0 +1,1 @@
+"""Language models. They see plaintext, hold no keys and speak no HTTP."""

@@ -1,0 +1,38 @@
+PYTHON ?= python3
+PORT ?= 8400
+BIN := .venv/bin
+GATEWAY := $(BIN)/edge-gateway
+
+# The shell reads DOCS from the environment, so that a folder's name needs no escaping.
+export DOCS
+
+.PHONY: setup run test lint
+
+setup: .venv/installed
+	@$(GATEWAY) setup
+
+.venv/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Try: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --editable '.[dev]'
+	@touch $@
+
+# A file that fails is reported, and the rest are served.
+run: setup
+ifdef DOCS
+	@docs="$$DOCS"; case "$$docs" in "~/"*) docs="$$HOME/$${docs#"~/"}";; esac; \
+	test -e "$$docs" || { echo "DOCS: $$docs does not exist." >&2; exit 1; }; \
+	$(GATEWAY) add -- "$$docs" || $(GATEWAY) status --collection default
+else
+	@$(GATEWAY) add --collection sample sample
+endif
+	@exec $(GATEWAY) serve --port $(PORT)
+
+test: setup
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports

@@ -1,0 +1,57 @@
+"""Search by meaning over encrypted documents. What is exported here is the public Python API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from backends.errors import BackendError
+    from backends.protocols import Backend, BlobStore, TokenIndex
+    from edge_gateway.documents import AddReport, Document, Problem
+    from edge_gateway.errors import (
+        ForbiddenError,
+        GatewayError,
+        InputError,
+        IntegrityError,
+        NotFoundError,
+        RootKeyError,
+    )
+    from edge_gateway.gateway import Gateway
+    from edge_gateway.search.results import Hit, SearchResults
+    from models.errors import ModelError
+
+__all__ = [
+    "AddReport",
+    "Backend",
+    "BackendError",
+    "BlobStore",
+    "Document",
+    "ForbiddenError",
+    "Gateway",
+    "GatewayError",
+    "Hit",
+    "InputError",
+    "IntegrityError",
+    "ModelError",
+    "NotFoundError",
+    "Problem",
+    "RootKeyError",
+    "SearchResults",
+    "TokenIndex",
+]
+
+_MODULES = (
+    "backends.errors",
+    "backends.protocols",
+    "models.errors",
+    "edge_gateway.errors",
+    "edge_gateway.documents",
+    "edge_gateway.search.results",
+    "edge_gateway.gateway",
+)
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `edge-gateway --help` loads none of it."""
+    if name in __all__:
+        return next(getattr(module, name) for module in map(import_module, _MODULES) if hasattr(module, name))
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,14 @@
+"""The `edge-gateway` command. Each command imports what it needs itself, so that `--help` is quick."""
+
+import os
+
+from edge_gateway.cli import administration, documents, evaluating, searching, servers, users
+from edge_gateway.cli.options import cli
+
+__all__ = ["administration", "documents", "evaluating", "main", "searching", "servers", "users"]
+
+
+def main() -> None:
+    # Our matrices are small, and a BLAS thread pool would only spin against the workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    cli(prog_name="edge-gateway")

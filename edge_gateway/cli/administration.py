@@ -1,0 +1,109 @@
+"""`setup`, `init`, `status`, `work` and `accept-rollback`."""
+
+import os
+
+import click
+
+from edge_gateway.cli.options import ask_passphrase, cli, json_option, open_gateway, open_home
+
+
+@cli.command()
+def setup() -> None:
+    """Fetch and prepare the models. Other commands do this on first use."""
+    from edge_gateway.cli.output import progress_bar, tell
+    from edge_gateway.model_cache import ModelCache
+
+    home = open_home()
+    ModelCache(home).prepare(progress_bar)
+    tell(f"The models are ready in {home.cache}.")
+
+
+@cli.command()
+@click.option("--scheme", metavar="NAME", help="How new collections are indexed.")
+@click.option(
+    "--backend", metavar="URL", help="Where new collections are kept: an index server's URL, or embedded."
+)
+@click.option("--passphrase", "wrap", is_flag=True, help="Ask for a passphrase to wrap a new root key with.")
+def init(scheme: str | None, backend: str | None, wrap: bool) -> None:
+    """Make the root key, and set the defaults for new collections."""
+    from edge_gateway.cli.output import printable, tell, tell_of_new_key
+    from edge_gateway.crypto.root_key import PASSPHRASE_VARIABLE
+    from edge_gateway.initialising import initialise
+    from edge_gateway.schemes.registry import scheme_named
+
+    home, passphrase = open_home(), os.environ.get(PASSPHRASE_VARIABLE)
+    if wrap and home.root_key.exists():
+        raise click.ClickException(f"--passphrase is for a new root key, and {home.root_key} exists.")
+    if wrap and not passphrase:
+        passphrase = click.prompt("Passphrase", hide_input=True, confirmation_prompt=True, err=True)
+    result = initialise(home, scheme, backend, passphrase or ask_passphrase)
+    if result.made_key:
+        tell_of_new_key(home.root_key)
+    if result.unreachable:
+        tell(f"Warning: the backend was not checked. {result.unreachable}")
+    if result.left_behind:
+        tell(f"These collections stay on {home.config.backend.url}: {', '.join(result.left_behind)}.")
+    config = open_home().config
+    click.echo(
+        printable(f"New collections use the scheme {config.scheme} and the backend {config.backend.url}.")
+    )
+    click.echo(f"The host learns {scheme_named(config.scheme).host_learns}.")
+
+
+_only_option = click.option("-c", "--collection", help="Only this collection.")
+
+
+@cli.command()
+@_only_option
+@json_option
+def status(collection: str | None, as_json: bool) -> None:
+    """Show the collections, and how far indexing has come."""
+    from edge_gateway.cli.output import print_json, print_table, printable, tell
+
+    home, gateway = open_home(), open_gateway()
+    found = [gateway.status(name) for name in ([collection] if collection else gateway.collections())]
+    if as_json:
+        print_json({"home": printable(str(home.path)), "collections": found})
+        return
+    click.echo(printable(f"Home: {home.path}"))
+    if not found:
+        click.echo("There are no collections yet. `edge-gateway add` makes one.")
+        return
+    rows = [
+        (
+            item.name,
+            item.scheme,
+            item.backend,
+            f"{item.documents:,}",
+            f"{item.with_vectors:,}",
+            "due" if item.pending_writes else "done",
+        )
+        for item in found
+    ]
+    print_table([("collection", "scheme", "backend", "documents", "with vectors", "background work"), *rows])
+    if any(item.pending_writes for item in found):
+        tell("A running `edge-gateway serve` does the work that is due, and so does `edge-gateway work`.")
+
+
+@cli.command()
+@_only_option
+def work(collection: str | None) -> None:
+    """Finish background work now: vectors, training and clearing up."""
+    from edge_gateway.cli.output import progress_bar
+
+    gateway = open_gateway(with_models=True)
+    for name in [collection] if collection else gateway.collections():
+        gateway.work(name, progress=progress_bar)
+
+
+@cli.command("accept-rollback")
+@click.confirmation_option(prompt="Replaced and removed documents can then come back unnoticed. Go on?")
+def accept_rollback() -> None:
+    """Trust the backend as it is now, after you restored or replaced it."""
+    from contextlib import closing
+
+    from edge_gateway.storage.freshness import Freshness
+
+    with closing(Freshness(open_home().freshness)) as freshness:
+        freshness.forget_everything()
+    click.echo("The backend's present state is accepted. Restart any running gateway.")

@@ -1,0 +1,112 @@
+"""The root command, and the options and set-up that commands share."""
+
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+if TYPE_CHECKING:
+    from edge_gateway.gateway import Gateway
+    from edge_gateway.home import Home
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_HOME, _PASSPHRASE = "edge_gateway.home", "edge_gateway.passphrase"
+
+
+def _remember_home(context: click.Context, parameter: click.Parameter, value: Path | None) -> None:
+    if value:
+        context.meta[_HOME] = value
+
+
+def _home_option() -> click.Option:
+    return click.Option(
+        ["--home"],
+        type=click.Path(file_okay=False, path_type=Path),
+        expose_value=False,
+        callback=_remember_home,
+        help="The gateway's folder. Default: EDGE_GATEWAY_HOME, else the user's data folder.",
+    )
+
+
+class _Command(click.Command):
+    """Takes `--home`, and turns an expected failure into one line."""
+
+    def __init__(self, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self.params.append(_home_option())
+
+    def invoke(self, context: click.Context) -> Any:
+        from edge_gateway.cli.output import printable
+        from edge_gateway.failures import EXPECTED
+
+        try:
+            return super().invoke(context)
+        except BrokenPipeError:
+            raise  # click ends quietly.
+        except (*EXPECTED, OSError) as error:
+            raise click.ClickException(printable(str(error))) from None
+
+
+class _Group(click.Group):
+    command_class = _Command
+    group_class = type
+
+    def __init__(self, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self.params.append(_home_option())
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="edge-gateway")
+def cli() -> None:
+    """Search by meaning over documents that the backend cannot read."""
+
+
+collection_option = click.option(
+    "-c", "--collection", default="default", show_default=True, help="The collection."
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+user_option = click.option(
+    "--user", metavar="NAME", help="Act as this user. Default: the owner, who reads everything."
+)
+
+
+def open_home() -> "Home":
+    from edge_gateway.home import Home
+
+    return Home(click.get_current_context().meta.get(_HOME))
+
+
+def open_gateway(*, with_models: bool = False) -> "Gateway":
+    """`with_models` sets the models up if this is their first use."""
+    from edge_gateway.cli.output import progress_bar
+    from edge_gateway.crypto.root_key import PASSPHRASE_VARIABLE
+    from edge_gateway.gateway import Gateway
+
+    context = click.get_current_context()
+    passphrase = os.environ.get(PASSPHRASE_VARIABLE) or ask_passphrase
+    gateway = context.with_resource(Gateway(context.meta.get(_HOME), passphrase=passphrase))
+    if with_models:
+        gateway.prepare_models(progress=progress_bar)
+    return gateway
+
+
+def ask_passphrase() -> str | None:
+    """The passphrase from the environment, or else asked for once, if there is a terminal."""
+    from edge_gateway.crypto.root_key import PASSPHRASE_VARIABLE
+
+    meta = click.get_current_context().meta
+    if _PASSPHRASE not in meta:
+        meta[_PASSPHRASE] = os.environ.get(PASSPHRASE_VARIABLE)
+        if not meta[_PASSPHRASE] and sys.stdin.isatty():
+            meta[_PASSPHRASE] = click.prompt("Passphrase of the root key", hide_input=True, err=True)
+    return known_passphrase()
+
+
+def known_passphrase() -> str | None:
+    passphrase: str | None = click.get_current_context().meta.get(_PASSPHRASE)
+    return passphrase

@@ -1,0 +1,101 @@
+"""`serve` and `index-server`."""
+
+import os
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+import click
+
+from edge_gateway.cli.options import Command, ask_passphrase, cli, known_passphrase, open_home
+from edge_gateway.cli.users import sign_in_link
+
+_INDEX_SERVER_THREADS = 16
+
+
+def _listening_options(port: int) -> Callable[[Command], Command]:
+    file = click.Path(exists=True, dir_okay=False, path_type=Path)
+    options = (
+        click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on."),
+        click.option(
+            "--port",
+            default=port,
+            show_default=True,
+            type=click.IntRange(0, 65535),
+            help="0 picks a free one.",
+        ),
+        click.option("--tls-cert", type=file, help="Serve HTTPS with this PEM certificate chain."),
+        click.option("--tls-key", type=file, help="The certificate's private key."),
+    )
+
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+@cli.command()
+@_listening_options(8400)
+@click.option("--no-link", is_flag=True, help="Print no sign-in link, as when the output goes to a log.")
+def serve(host: str, port: int, tls_cert: Path | None, tls_key: Path | None, no_link: bool) -> None:
+    """Serve the REST API and the search page, and do background work."""
+    from backends.errors import BackendError
+    from edge_gateway.accounts import Accounts
+    from edge_gateway.cli.output import progress_bar, tell, tell_of_new_key
+    from edge_gateway.crypto.root_key import PASSPHRASE_VARIABLE
+    from edge_gateway.failures import start_logging
+    from edge_gateway.model_cache import ModelCache
+    from edge_gateway.storage.directory import Directory
+    from edge_gateway.web import serving
+    from edge_gateway.web.worker import start_worker
+
+    home = open_home()
+    listener = serving.listen(host, port, tls_cert, tls_key)
+    ModelCache(home).prepare(progress_bar)
+    # All that is opened here is closed again, for no connection may cross the fork.
+    with closing(Directory(home, os.environ.get(PASSPHRASE_VARIABLE) or ask_passphrase)) as directory:
+        try:
+            if directory.ensure_root_key(home.config.backend.url):
+                tell_of_new_key(home.root_key)
+            directory.specs(home.config.backend.url)
+        except BackendError as error:
+            tell(f"Warning: {error}")
+    passphrase = known_passphrase()
+    home.last_address.write_text(listener.url)
+    click.echo(f"Serving on {listener.url}")
+    if not no_link:
+        with closing(Accounts(home.accounts)) as accounts:
+            click.echo(f"Sign in, once, within the hour: {sign_in_link(accounts, listener.url)}")
+    start_logging()
+    serving.serve(
+        lambda: start_worker(home, passphrase),
+        listener,
+        home.config.server.workers,
+        home.config.server.threads,
+    )
+
+
+@cli.command("index-server")
+@click.option(
+    "--data", required=True, type=click.Path(file_okay=False, path_type=Path), help="The folder for its data."
+)
+@_listening_options(8401)
+@click.option(
+    "--workers", default=2, show_default=True, type=click.IntRange(1, 256), help="How many processes."
+)
+def index_server(
+    data: Path, host: str, port: int, tls_cert: Path | None, tls_key: Path | None, workers: int
+) -> None:
+    """Serve the encrypted index, on the rented machine. It needs no key."""
+    from backends.index_server.app import create_app
+    from backends.index_server.server import IndexServer
+    from edge_gateway.storage.directory import backend_token
+    from edge_gateway.web import serving
+
+    token = backend_token()
+    IndexServer(data).close()
+    listener = serving.listen(host, port, tls_cert, tls_key)
+    click.echo(f"Serving on {listener.url}")
+    serving.serve(lambda: create_app(IndexServer(data), token), listener, workers, _INDEX_SERVER_THREADS)

@@ -1,0 +1,41 @@
+"""How the gateway fails. Each message names the cause, and is fit to show to a user."""
+
+
+class GatewayError(Exception):
+    """The base of the gateway's own errors."""
+
+
+class InputError(GatewayError):
+    """A request, document or argument is not acceptable."""
+
+
+class TooLargeError(InputError):
+    """Input is past a stated limit."""
+
+
+class NotFoundError(GatewayError):
+    """There is no such collection, document, user or search, or the caller may not know of it."""
+
+
+class ForbiddenError(GatewayError):
+    """The caller lacks the right to do this."""
+
+
+class ConflictError(GatewayError):
+    """Other writers kept changing the same thing."""
+
+
+class ConfigError(GatewayError):
+    """The home folder or its configuration cannot be used."""
+
+
+class RootKeyError(GatewayError):
+    """The root key is missing, damaged, locked or the wrong one."""
+
+
+class IntegrityError(GatewayError):
+    """The backend returned something altered, swapped or out of date, or lost it."""
+
+
+class FormatError(GatewayError):
+    """Something was stored by a later version."""

@@ -1,0 +1,257 @@
+"""The gateway. The command line, the REST API and the page are thin doors onto this class."""
+
+import hashlib
+import os
+import socket
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+from msgspec import Struct
+
+from edge_gateway.access import OWNER, User
+from edge_gateway.accounts import Accounts
+from edge_gateway.crypto.root_key import Passphrase
+from edge_gateway.crypto.sealing import Sealer
+from edge_gateway.documents import DEFAULT_COLLECTION, AddReport, Document, Problem
+from edge_gateway.errors import InputError
+from edge_gateway.home import Home
+from edge_gateway.interests.feedback import Interests, describe_open, summarise
+from edge_gateway.interests.history import History, HistoryFile
+from edge_gateway.interests.prediction import train_due_models
+from edge_gateway.jobs.lease import LeaseHeldError
+from edge_gateway.jobs.runner import Runner
+from edge_gateway.meaning.concepts import FIRST_PASSAGE
+from edge_gateway.meaning.knowledge import KnowledgeStore
+from edge_gateway.model_cache import ModelCache
+from edge_gateway.progress import Progress, silent
+from edge_gateway.readers.folders import FileWalk
+from edge_gateway.readers.formats import ReadOptions
+from edge_gateway.schemes import tree
+from edge_gateway.schemes.protocol import Layer
+from edge_gateway.search.paging import check_page
+from edge_gateway.search.parsing import checked_filters
+from edge_gateway.search.pipeline import Scope
+from edge_gateway.search.profile import MODES
+from edge_gateway.search.rankings import Rankings
+from edge_gateway.search.results import SearchResults
+from edge_gateway.search.searcher import Searcher
+from edge_gateway.search.synonym_file import SynonymFile
+from edge_gateway.storage.collection import Collection
+from edge_gateway.storage.directory import Directory
+from edge_gateway.storage.reader import read_document
+from edge_gateway.storage.writer import Writer
+
+_LEASE_POLL_SECONDS = 2
+
+
+class CollectionStatus(Struct, frozen=True):
+    name: str
+    scheme: str
+    backend: str
+    documents: int
+    with_vectors: int
+    """Documents that can be found by meaning. The rest are found by their words."""
+    pending_writes: int
+    """Batches of writes that background work has yet to follow up."""
+
+
+@dataclass(frozen=True)
+class _Parts:
+    collection: Collection
+    store: KnowledgeStore
+    history: History
+    searcher: Searcher
+
+
+class Gateway:
+    """One home folder's keys, collections and users. Threads can share one; processes each open their own.
+
+    `user` names the account on whose behalf a call is made. Without it, the call has the owner's rights.
+    """
+
+    _profiles = MODES
+
+    def __init__(self, home: str | os.PathLike[str] | None = None, *, passphrase: Passphrase = None) -> None:
+        self._home = Home(home)
+        self._directory = Directory(self._home, passphrase)
+        self._accounts = Accounts(self._home.accounts)
+        self._rankings = Rankings(self._home.searches)
+        self._histories = HistoryFile(self._home.history)
+        self._models = ModelCache(self._home)
+        self._synonyms = SynonymFile(self._home.resolve(self._home.config.search.synonyms))
+        self._opened: dict[str, _Parts] = {}
+
+    def add(
+        self,
+        documents: Iterable[Document | Problem],
+        collection: str = DEFAULT_COLLECTION,
+        *,
+        user: str | None = None,
+    ) -> AddReport:
+        """Add or replace documents. On return they are durable, and found by keyword."""
+        return self._writer(collection, user, create=True).add(documents)
+
+    def add_files(
+        self,
+        paths: Iterable[str | os.PathLike[str]],
+        collection: str = DEFAULT_COLLECTION,
+        *,
+        allow: Iterable[str] | None = None,
+        encoding: str | None = None,
+        progress: Progress = silent,
+    ) -> AddReport:
+        """As `add`, for files and folders. `encoding` is that of any file that is not Unicode."""
+        options = ReadOptions.checked(allow, encoding)
+        walk = FileWalk(map(Path, paths), private=[self._home.path, self._home.cache])
+        with progress("Adding", "bytes") as report:
+            return self.add(walk.read(options, report), collection)
+
+    def put(
+        self, document: Document, collection: str = DEFAULT_COLLECTION, *, user: str | None = None
+    ) -> bool:
+        """As `add` for one document, but raises if it cannot be added. Returns whether anything changed."""
+        return self._writer(collection, user, create=True).put(document)
+
+    def get(
+        self, document_id: str, collection: str = DEFAULT_COLLECTION, *, user: str | None = None
+    ) -> Document:
+        return read_document(self._parts(collection).collection, self._user(user), document_id)
+
+    def remove(
+        self, ids: Iterable[str], collection: str = DEFAULT_COLLECTION, *, user: str | None = None
+    ) -> list[str]:
+        """Delete documents' records and index entries. Returns the ids that were there."""
+        return self._writer(collection, user, create=False).remove(
+            [ids] if isinstance(ids, str) else list(ids)
+        )
+
+    def search(
+        self,
+        query: str = "",
+        collection: str = DEFAULT_COLLECTION,
+        *,
+        user: str | None = None,
+        mode: str = "smart",
+        limit: int = 10,
+        offset: int = 0,
+        filters: Mapping[str, Any] | None = None,
+        search_id: str | None = None,
+        explain: bool = False,
+    ) -> SearchResults:
+        """`filters` are metadata values that must all match. With `search_id`, pages through that search."""
+        check_page(limit, offset)
+        if mode not in self._profiles:
+            raise InputError(f"There is no mode {mode[:40]!r}. Use smart or keyword.")
+        searching, page = self._user(user), slice(offset, offset + limit)
+        if search_id:
+            parts = self._parts(self._rankings.collection_of(search_id, searching.name))
+            return parts.searcher.resume(search_id, query, Scope(parts.collection, searching), page)
+        parts = self._parts(collection)
+        scope = Scope(parts.collection, searching, checked_filters(filters or {}))
+        return parts.searcher.search(query, scope, self._profiles[mode], page, explained=explain)
+
+    def feedback(
+        self, search_id: str, document_id: str, dwell_seconds: float | None = None, *, user: str | None = None
+    ) -> bool:
+        """Report that the user opened a hit. Returns False if they have switched learning off."""
+        reader = self._user(user)
+        parts = self._parts(self._rankings.collection_of(search_id, reader.name))
+        opened = describe_open(parts.collection, parts.store.current(), reader, document_id, dwell_seconds)
+        if self._histories.is_paused(reader.name):
+            return False
+        query = self._rankings.load(search_id, reader.name, parts.searcher.sealer).query
+        parts.history.record(reader.name, search_id, query, document_id, opened)
+        self._home.signal_work()
+        return True
+
+    def interests(self, collection: str = DEFAULT_COLLECTION, *, user: str | None = None) -> Interests:
+        parts = self._parts(collection)
+        return summarise(parts.collection, parts.store.current(), parts.history, self._user(user))
+
+    def enable_interests(self, enabled: bool, *, user: str | None = None) -> None:
+        """While it is off, in every collection, nothing is recorded and history affects no search."""
+        self._histories.set_paused(self._user(user).name, not enabled)
+
+    def erase_interests(self, *, user: str | None = None) -> None:
+        """Erase the user's history, recent searches and trained models, in every collection."""
+        name = self._user(user).name
+        self._rankings.forget(name)
+        self._histories.erase(name)
+
+    def collections(self) -> list[str]:
+        return self._directory.names()
+
+    def status(self, collection: str = DEFAULT_COLLECTION, *, user: str | None = None) -> CollectionStatus:
+        """Counts only the documents that the user may read."""
+        opened, readable = self._parts(collection).collection, self._user(user).read_filter()
+        documents = opened.count(tree.Bool(filter=readable))
+        with_vectors = opened.count(tree.Bool(filter=(tree.Term(*FIRST_PASSAGE), *readable)), Layer.CONCEPTS)
+        pending = sum(map(len, opened.journal.labels()))
+        backend = self._home.config.backend_of(collection)
+        return CollectionStatus(
+            collection, opened.scheme, backend, documents, min(with_vectors, documents), pending
+        )
+
+    def work(self, collection: str = DEFAULT_COLLECTION, *, progress: Progress = silent) -> None:
+        """Finish the collection's background work, or wait for whoever is doing it."""
+        parts = self._parts(collection)
+        holder = hashlib.sha256(
+            os.fsencode(f"{socket.gethostname()}:{self._home.path.resolve()}")
+        ).hexdigest()
+        with self._home.lock(f"{parts.collection.vault.prefix}-jobs"):
+            while True:
+                try:
+                    Runner(parts.collection, parts.store, self._models, holder, progress).run()
+                    break
+                except LeaseHeldError:
+                    time.sleep(_LEASE_POLL_SECONDS)
+            train_due_models(parts.history, parts.store.current())
+
+    def prepare_models(self, *, load: bool = False, progress: Progress = silent) -> None:
+        """Fetch and build the public models if they are missing. Smart search and `work` need them.
+
+        With `load`, they are read into memory now, and not by the first search.
+        """
+        self._models.prepare(progress)
+        if load:
+            self._models.load()
+
+    def close(self) -> None:
+        self._opened.clear()
+        for part in (self._directory, self._accounts, self._rankings, self._histories.db):
+            part.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self.close()
+
+    def _user(self, name: str | None) -> User:
+        return OWNER if name is None else self._accounts.get(name)
+
+    def _writer(self, name: str, user: str | None, *, create: bool) -> Writer:
+        writing = self._user(user)
+        writing.require_writer()
+        collection = self._directory.open(name, create=create)
+        return Writer(
+            collection, writing, self._home.lock(f"{collection.vault.prefix}-writes"), self._home.signal_work
+        )
+
+    def _parts(self, name: str) -> _Parts:
+        if name not in self._opened:
+            collection = self._directory.open(name)
+            store, history = (
+                KnowledgeStore(self._models, collection.vault),
+                History(self._histories, collection.vault),
+            )
+            sealer = Sealer(collection.vault.derive("searches"))
+            searcher = Searcher(store, self._synonyms, self._rankings, sealer, history)
+            self._opened.setdefault(name, _Parts(collection, store, history, searcher))
+        return self._opened[name]

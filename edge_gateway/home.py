@@ -1,0 +1,59 @@
+"""The home folder: the root key, the configuration and all else that stays on the premises."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import platformdirs
+
+from edge_gateway.config import load_config
+from edge_gateway.errors import ConfigError
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
+
+HOME_VARIABLE = "EDGE_GATEWAY_HOME"
+CACHE_VARIABLE = "EDGE_GATEWAY_CACHE"
+
+
+class Home:
+    def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
+        chosen = path or os.environ.get(HOME_VARIABLE) or platformdirs.user_data_dir("edge-gateway")
+        self.path = Path(chosen).expanduser().absolute()
+        try:
+            self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError as error:
+            raise ConfigError(f"The home folder {self.path} cannot be made: {error.strerror}.") from None
+        self.config_file = self.path / "config.toml"
+        self.root_key = self.path / "root.key"
+        self.accounts = self.path / "accounts.sqlite"
+        self.freshness = self.path / "freshness.sqlite"
+        self.searches = self.path / "searches.sqlite"
+        self.history = self.path / "history.sqlite"
+        self.embedded_backend = self.path / "backend"
+        self.last_address = self.path / "last-address"
+        self.work_signal = self.path / "work.signal"
+        self.config = load_config(self.config_file)
+
+    @property
+    def cache(self) -> Path:
+        """Where public models are kept. Homes can share it, for nothing in it comes from a document."""
+        if named := os.environ.get(CACHE_VARIABLE):
+            return Path(named).expanduser().absolute()
+        return self.resolve(self.config.models.cache or platformdirs.user_cache_dir("edge-gateway"))
+
+    def resolve(self, configured: str) -> Path:
+        """A path from the configuration, where a relative one starts at the home folder."""
+        return self.path / Path(configured).expanduser()
+
+    def signal_work(self) -> None:
+        """Wake the job runner of a server on this home. It also looks by itself, so a failure is harmless."""
+        with suppress(OSError):
+            self.work_signal.touch()
+
+    def lock(self, name: str) -> "BaseFileLock":
+        """A lock across processes and threads. The kernel frees it if its holder dies."""
+        from filelock import FileLock  # Slow to import, and searches do not need it.
+
+        return FileLock(self.path / "locks" / f"{name}.lock", poll_interval=0.005)

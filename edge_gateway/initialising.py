@@ -1,0 +1,48 @@
+"""`edge-gateway init`: choose the defaults for new collections, and make the root key."""
+
+from contextlib import closing
+from dataclasses import dataclass
+
+from backends.errors import BackendError
+from edge_gateway.config import check_backend_url, update_config
+from edge_gateway.crypto.root_key import Passphrase
+from edge_gateway.errors import ConfigError
+from edge_gateway.home import Home
+from edge_gateway.schemes.registry import scheme_named
+from edge_gateway.storage.directory import Directory
+
+
+@dataclass(frozen=True)
+class Initialised:
+    made_key: bool
+    unreachable: str
+    """Why the backend could not be checked, if it could not."""
+    left_behind: list[str]
+    """Collections that stay on the previous backend."""
+
+
+def initialise(home: Home, scheme: str | None, backend: str | None, passphrase: Passphrase) -> Initialised:
+    config = home.config
+    scheme_named(scheme := scheme or config.scheme)
+    url = check_backend_url(backend or config.backend.url)
+    settings = {("scheme",): scheme, ("backend", "url"): url}
+    with closing(Directory(home, passphrase)) as directory:
+        known = directory.freshness.collections()
+        if not known:  # Saved first, so that a recovery can go on once the key has been copied in.
+            update_config(home.config_file, settings)
+        try:
+            made_key = directory.ensure_root_key(url)
+            unreachable, there = "", {name: spec.id for name, spec in directory.specs(url).items()}
+        except (BackendError, ConfigError) as error:
+            if known and url != config.backend.url:
+                raise
+            made_key, unreachable, there = directory.ensure_root_key(None), str(error), known
+    # If the new address has a collection, the backend has moved. If not, the collection stays where it is.
+    moved = url != config.backend.url
+    left = [
+        name for name in known if moved and name not in config.collections and there.get(name) != known[name]
+    ]
+    update_config(
+        home.config_file, settings | {("collections", name, "backend"): config.backend.url for name in left}
+    )
+    return Initialised(made_key, unreachable, left)

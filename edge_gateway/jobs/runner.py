@@ -1,0 +1,148 @@
+"""One pass over all that is due for one collection."""
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+from edge_gateway.errors import IntegrityError
+from edge_gateway.jobs.enrichment import enrich
+from edge_gateway.jobs.learning import learn, outgrown
+from edge_gateway.jobs.lease import Lease
+from edge_gateway.meaning.knowledge import Head, Knowledge, KnowledgeStore
+from edge_gateway.model_cache import ModelCache
+from edge_gateway.progress import Progress
+from edge_gateway.schemes import tree
+from edge_gateway.schemes.protocol import Ref
+from edge_gateway.storage.collection import Collection
+from edge_gateway.storage.commit import recover
+from edge_gateway.storage.journal import Step
+
+_RELEARN_SHARE = 0.1
+_RELEARN_SECONDS = 3600
+"""Models are learnt again when a tenth of the collection has changed, or at this age if anything has."""
+_SLICE_BYTES = 512 << 10
+_SLICE_DOCUMENTS = 256
+_REQUEUE_BATCH = 1000
+
+
+class Runner:
+    def __init__(
+        self,
+        collection: Collection,
+        store: KnowledgeStore,
+        models: ModelCache,
+        holder: str,
+        progress: Progress,
+    ) -> None:
+        self._collection = collection
+        self._store = store
+        self._models = models
+        self._lease = Lease(collection.vault, holder)
+        self._progress = progress
+
+    def run(self) -> None:
+        """Raises `LeaseHeldError` if there is work, and another gateway is at it."""
+        try:
+            self._replace_damaged_entries()
+            written = self._pending()
+            knowledge, head = self._load()
+            changes = head.changes + written
+            if self._is_stale(knowledge, changes):
+                knowledge = self._learn(knowledge)
+            elif written:
+                self._lease.keep()
+                self._store.save_head(Head(knowledge.stamp, changes))
+            self._work_through_journal(knowledge)
+        finally:
+            self._lease.release()
+
+    def _pending(self) -> int:
+        return sum(len(entry.steps) for entry in self._collection.journal.entries() if entry.settled)
+
+    def _replace_damaged_entries(self) -> None:
+        """Nobody knows which documents they listed, so all are looked at again."""
+        if damaged := [entry for entry in self._collection.journal.entries() if entry.fault]:
+            logging.getLogger(__name__).warning(
+                "%s Every document is checked in its place.", damaged[0].fault
+            )
+            self._requeue()
+            self._collection.journal.finish(damaged)
+
+    def _load(self) -> tuple[Knowledge, Head]:
+        try:
+            head = self._store.head()
+            return self._store.current(), head
+        except IntegrityError:  # It can all be learnt again.
+            return Knowledge(self._models, self._collection.vault, None), Head()
+
+    def _is_stale(self, knowledge: Knowledge, changes: int) -> bool:
+        documents, state = self._collection.count(), knowledge.state
+        if state is None:
+            return documents > 0 or self._store.floor() > 0
+        changes = max(changes, abs(documents - state.documents))
+        return (
+            state.basis.encoder != self._models.encoder_fingerprint
+            or outgrown(state.basis, documents)
+            or changes > _RELEARN_SHARE * state.documents
+            or (changes > 0 and time.time() - state.stamp / 1e6 > _RELEARN_SECONDS)
+        )
+
+    def _learn(self, old: Knowledge) -> Knowledge:
+        with self._progress("Learning the vocabulary", "steps") as report:
+
+            def step(done: int, total: int) -> None:
+                self._lease.keep()
+                report(done, total)
+
+            state = learn(self._collection, self._models, old.state, self._store.floor(), step)
+        # Queue first: after a crash here the basis is still the old one, and all of this runs again.
+        if state.basis != old.state.basis if old.state else self._pending() < state.documents:
+            self._requeue()
+        return self._store.save(state)
+
+    def _requeue(self) -> None:
+        refs = self._collection.index.scan(tree.EVERYTHING)
+        while batch := list(islice(refs, _REQUEUE_BATCH)):
+            self._lease.keep()
+            steps = [
+                Step(key, None, card.version) for key, card in self._collection.sound_cards(batch).items()
+            ]
+            self._collection.journal.begin(steps, settled=True)
+
+    def _work_through_journal(self, knowledge: Knowledge) -> None:
+        journal = self._collection.journal
+        if not (groups := journal.labels()):
+            return
+        self._lease.keep()
+        total, done = self._pending(), 0
+        with self._progress("Indexing by meaning", "documents") as report:
+            for labels in groups:
+                entries = journal.read(labels)
+                recovered = [recover(self._collection, entry) for entry in entries]
+                refs = list(dict.fromkeys(ref for current, _ in recovered for ref in current))
+                if refs and knowledge.state is None:
+                    continue  # Written since this pass began. The next one learns from it first.
+                for part in self._slices(knowledge, refs):
+                    self._lease.keep()
+                    enrich(self._collection, knowledge, part)
+                    done += len(part)
+                    report(done, max(total, done))
+                journal.finish(
+                    [entry for entry, (_, closed) in zip(entries, recovered, strict=True) if closed]
+                )
+
+    def _slices(self, knowledge: Knowledge, refs: Sequence[Ref]) -> Iterator[list[Ref]]:
+        """The documents still to do, in parts of a few seconds each."""
+        basis = knowledge.state.basis.id if knowledge.state else b""
+        part: list[Ref] = []
+        size = 0
+        for key, card in self._collection.sound_cards(refs).items():
+            if card.basis != basis:
+                part.append(card.ref(key))
+                size += card.version.text_bytes
+            if size >= _SLICE_BYTES or len(part) >= _SLICE_DOCUMENTS:
+                yield part
+                part, size = [], 0
+        if part:
+            yield part

@@ -1,0 +1,94 @@
+"""The stored form of what has been learnt from a collection."""
+
+import hashlib
+import io
+from typing import Any
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from edge_gateway.errors import FormatError
+
+_FORMAT = 1
+
+
+def pack(array: NDArray[np.generic]) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def unpack(packed: bytes) -> NDArray[Any]:
+    array: NDArray[Any] = np.load(io.BytesIO(packed), allow_pickle=False)
+    return array
+
+
+class Basis(Struct, frozen=True):
+    """What cards and concept entries depend on. A new one means that all of them are redone."""
+
+    encoder: bytes
+    """The encoder's fingerprint, or empty if it is switched off."""
+    mean: bytes
+    documents: int
+    """The collection's size when the mean was taken."""
+
+    @property
+    def id(self) -> bytes:
+        return hashlib.sha256(msgspec.msgpack.encode(self)).digest()[:6]
+
+
+class StoredVocabulary(Struct, frozen=True):
+    terms: list[str]
+    doc_freqs: list[int]
+    documents: int
+    spellings: list[str]
+    vectors: bytes
+
+
+class StoredWordVectors(Struct, frozen=True):
+    base: str
+    """The build of the public vectors whose space these share."""
+    words: list[str]
+    matrix: bytes
+    shares: bytes
+
+
+class Topic(Struct, frozen=True):
+    field: str
+    """The metadata field that names it, or empty for a cluster."""
+    value: str
+    terms: list[str]
+    """Its most typical terms."""
+    spellings: list[str]
+
+
+class StoredTopics(Struct, frozen=True):
+    topics: list[Topic]
+    features: bytes
+    log_likelihoods: bytes
+
+
+class _Versioned(Struct, frozen=True):
+    format: int
+
+
+class State(Struct, frozen=True):
+    stamp: int
+    """Microseconds since 1970, and above that of the state it replaces."""
+    documents: int
+    basis: Basis
+    vocabulary: StoredVocabulary
+    word_vectors: StoredWordVectors | None
+    topics: StoredTopics | None
+    format: int = _FORMAT
+
+    def encode(self) -> bytes:
+        return msgspec.msgpack.encode(self)
+
+    @classmethod
+    def decode(cls, encoded: bytes) -> "State":
+        if (found := msgspec.msgpack.decode(encoded, type=_Versioned).format) != _FORMAT:
+            raise FormatError(f"The collection's models have format {found}. Upgrade Edge Gateway.")
+        return msgspec.msgpack.decode(encoded, type=cls)

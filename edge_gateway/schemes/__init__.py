@@ -1,0 +1,1 @@
+"""How a collection is indexed, and so what its host learns."""

@@ -1,0 +1,74 @@
+"""What a scheme offers: an index from terms to documents. Records are the same for all schemes."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from enum import Enum
+from typing import NamedTuple, Protocol
+
+from edge_gateway.schemes.tree import Node
+
+
+class Layer(Enum):
+    """The two parts of an index. Each has its own entries and its own BM25 statistics."""
+
+    WORDS = "words"
+    """Says which documents exist, and at which revision."""
+    CONCEPTS = "concepts"
+    """Written later, in the background. It only ever proposes candidates."""
+
+
+class Ref(NamedTuple):
+    """One version of one document."""
+
+    key: str
+    """The keyed hash of the document's id."""
+    revision: int
+    """Random, and new with every write."""
+
+
+class Entry(NamedTuple):
+    counts: Mapping[str, int]
+    """The layer's scored terms."""
+    filters: Collection[tuple[str, str]]
+    """Pairs of field and value."""
+
+
+NO_ENTRY = Entry({}, ())
+
+
+class Change(NamedTuple):
+    """Move a document from revision `expected` to `revision`. `None` stands for absent."""
+
+    key: str
+    expected: int | None
+    revision: int | None
+    entry: Entry = NO_ENTRY
+
+
+class Request(NamedTuple):
+    query: Node
+    limit: int
+    counted: bool = False
+    layer: Layer = Layer.WORDS
+
+
+class Answer(NamedTuple):
+    scores: dict[Ref, float]
+    """The best matches, best first."""
+    total: int | None
+
+
+class Index(Protocol):
+    def create(self) -> None:
+        """Set up an empty index. Safe to repeat."""
+
+    def commit(self, changes: Sequence[Change], layer: Layer = Layer.WORDS) -> list[bool]:
+        """Make each change atomically and durably. False means that another writer came first."""
+
+    def lookup(self, keys: Sequence[str], layer: Layer = Layer.WORDS) -> list[int | None]:
+        """The current revision of each document."""
+
+    def search(self, requests: Sequence[Request]) -> list[Answer]:
+        """The best k and, if asked for, the count, for several queries in one round trip."""
+
+    def scan(self, query: Node) -> Iterator[Ref]:
+        """All matches, in no set order."""

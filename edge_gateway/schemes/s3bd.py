@@ -1,0 +1,83 @@
+"""The `s3bd` scheme (Woodworth and Amini Salehi 2019): keyed tokens, ranked by the host.
+
+The host learns which opaque token is in which document and how often, and so which documents are
+alike or share readers. It also learns each query's tokens and weights. With other text of the same
+kind it can name most of the common tokens: see docs/security.md.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+
+from backends import protocols, query
+from edge_gateway.crypto.keys import Prf, frame
+from edge_gateway.memo import Memo
+from edge_gateway.schemes import tree
+from edge_gateway.schemes.protocol import Answer, Change, Layer, Ref, Request
+from edge_gateway.storage.vault import Vault
+
+_TOKEN_BYTES = 8
+_SCAN_PAGE = 5000
+
+
+class S3bdIndex:
+    def __init__(self, vault: Vault, backend: protocols.Backend) -> None:
+        self._tokens = backend.tokens
+        self._names = {Layer.WORDS: f"{vault.prefix}-0", Layer.CONCEPTS: f"{vault.prefix}-1"}
+        scored, filters = (Prf(vault.derive("s3bd", use), _TOKEN_BYTES) for use in ("scored", "filters"))
+        self._scored_token = Memo(lambda term: scored(term.encode()))
+        self._filter_token = lru_cache(4096)(lambda pair: filters(frame(*map(str.encode, pair))))
+
+    def create(self) -> None:
+        for name in self._names.values():
+            self._tokens.create(name)
+
+    def commit(self, changes: Sequence[Change], layer: Layer = Layer.WORDS) -> list[bool]:
+        return self._tokens.apply(self._names[layer], [self._encrypt_change(change) for change in changes])
+
+    def lookup(self, keys: Sequence[str], layer: Layer = Layer.WORDS) -> list[int | None]:
+        return self._tokens.lookup(self._names[layer], keys)
+
+    def search(self, requests: Sequence[Request]) -> list[Answer]:
+        searches = [
+            protocols.Search(
+                self._names[request.layer], self._encrypt(request.query), request.limit, request.counted
+            )
+            for request in requests
+        ]
+        return [
+            Answer({Ref(match.id, match.revision): match.score for match in found.best}, found.count)
+            for found in self._tokens.search(searches)
+        ]
+
+    def scan(self, query: tree.Node) -> Iterator[Ref]:
+        encrypted, after = self._encrypt(query), ""
+        while page := self._tokens.scan(self._names[Layer.WORDS], encrypted, after, _SCAN_PAGE):
+            yield from (Ref(match.id, match.revision) for match in page)
+            after = page[-1].id
+
+    def _encrypt_change(self, change: Change) -> protocols.Change:
+        """Tokens are sorted, so that nothing of the words' order leaves."""
+        counts, filters = change.entry
+        bag = dict(zip(map(self._scored_token.__getitem__, counts), counts.values(), strict=True))
+        return protocols.Change(
+            change.key,
+            change.expected,
+            change.revision,
+            {token: bag[token] for token in sorted(bag)},
+            tuple(sorted(set(map(self._filter_token, filters)))),
+        )
+
+    def _encrypt(self, node: tree.Node) -> query.Query:
+        if isinstance(node, tree.Keys):
+            return query.Ids(tuple(sorted(node.keys)))
+        if isinstance(node, tree.Bool):
+            parts = map(self._encrypt_all, (node.must, node.should, node.must_not, node.filter))
+            must, should, must_not, filters = parts
+            return query.Bool(must, should, must_not, filters, node.min_should)
+        if node.field in (tree.WORDS, tree.CONCEPTS):
+            return query.Token(query.Channel.SCORED, self._scored_token[node.value], node.weight)
+        return query.Token(query.Channel.FILTER, self._filter_token((node.field, node.value)), node.weight)
+
+    def _encrypt_all(self, nodes: Iterable[tree.Node]) -> tuple[query.Query, ...]:
+        """Sorted too, to hide the order in which the words were typed."""
+        return tuple(sorted(map(self._encrypt, nodes), key=lambda node: getattr(node, "token", "")))

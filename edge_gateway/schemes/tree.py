@@ -1,0 +1,58 @@
+"""The plaintext query tree that every scheme takes.
+
+It mirrors `backends.query` on purpose: with separate types, the type checker refuses any code that
+hands a plaintext tree to a backend.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+WORDS = "words"
+"""The stems of all of a document's text fields, scored by BM25."""
+CONCEPTS = "concepts"
+"""Directions of a document's vectors. They live apart from the words, and are scored apart."""
+STOP_WORDS = "stop"
+READERS = "readers"
+
+
+def metadata_field(name: str) -> str:
+    return f"metadata.{name}"
+
+
+@dataclass(frozen=True, slots=True)
+class Term:
+    """A value in a field. In any field but `WORDS` and `CONCEPTS`, a match scores just its weight."""
+
+    field: str
+    value: str
+    weight: float = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class Keys:
+    """Matches the documents with these keys, and scores nothing."""
+
+    keys: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Bool:
+    """Matches all of `must` and `filter`, none of `must_not` and at least `min_should` of `should`.
+
+    The score is the sum over `must` and the matching `should`. An empty node matches everything.
+    """
+
+    must: tuple["Node", ...] = ()
+    should: tuple["Node", ...] = ()
+    must_not: tuple["Node", ...] = ()
+    filter: tuple["Node", ...] = ()
+    min_should: int = 0
+
+
+Node = Term | Keys | Bool
+
+EVERYTHING = Bool()
+
+
+def any_of(nodes: Iterable[Node], within: Iterable[Node] = ()) -> Bool:
+    return Bool(should=tuple(nodes), filter=tuple(within), min_should=1)

@@ -1,0 +1,1 @@
+"""From a query to ranked hits. `pipeline` runs the stages in order."""

@@ -1,0 +1,55 @@
+"""Tell a user how their search was understood, without telling them of documents they may not read."""
+
+from collections.abc import Sequence
+
+import msgspec
+
+from edge_gateway.meaning.knowledge import Knowledge
+from edge_gateway.meaning.visibility import topic_labels, topic_shares, visible
+from edge_gateway.schemes import tree
+from edge_gateway.search.context import Reading
+from edge_gateway.search.parsing import ParsedQuery
+from edge_gateway.search.pipeline import Scope, Trace
+from edge_gateway.search.results import BackendCall, ExplainedSense, ExplainedTerm, Explanation
+from edge_gateway.search.weighting import Weighted
+from edge_gateway.storage.tap import Calls
+
+_FROM_COLLECTION = ("neighbour", "interest")
+
+
+def explain(
+    query: ParsedQuery, scope: Scope, knowledge: Knowledge | None, trace: Trace, calls: Calls
+) -> Explanation:
+    spelling = {word.term: word.folded for word in reversed(query.words)}
+    typed = [
+        ExplainedTerm(spelling[term.value], "typed", term.weight, spelling[term.value])
+        for term in query.terms
+    ]
+    added = _permitted([*trace.queries.related, *trace.queries.leanings], scope)
+    interests = []
+    if knowledge and trace.interest is not None:
+        interests = topic_shares(topic_labels(scope.collection, scope.user, knowledge.topics), trace.interest)
+    return Explanation(
+        keywords=list(trace.context.keywords),
+        names=list(trace.context.names),
+        senses=[_sense(reading) for reading in trace.context.readings],
+        terms=typed + [ExplainedTerm(item.text, item.kind, item.weight, item.source) for item in added],
+        rejected=list(trace.expansion.rejected),
+        interests=interests,
+        milliseconds=trace.milliseconds,
+        sent=[BackendCall(name, msgspec.to_builtins(list(arguments))) for name, arguments in calls],
+    )
+
+
+def _sense(reading: Reading) -> ExplainedSense:
+    confidence = round(reading.choice.confidence, 2) if reading.choice else 0.0
+    if reading.choice and reading.is_decided:
+        synset = reading.choice.sense.synset
+        return ExplainedSense(reading.text, synset.name, synset.definition, confidence)
+    return ExplainedSense(reading.text, None, None, confidence)
+
+
+def _permitted(items: Sequence[Weighted], scope: Scope) -> list[Weighted]:
+    learnt = [tree.Term(tree.WORDS, item.terms[0]) for item in items if item.kind in _FROM_COLLECTION]
+    allowed = {term.value for term in visible(scope.collection, scope.user, learnt)}
+    return [item for item in items if item.kind not in _FROM_COLLECTION or item.terms[0] in allowed]

@@ -1,0 +1,76 @@
+"""Turn a stretch of a ranking into hits."""
+
+import json
+from collections.abc import Mapping, Sequence
+
+from edge_gateway.errors import InputError, TooLargeError
+from edge_gateway.schemes.protocol import Ref, Request
+from edge_gateway.schemes.tree import any_of
+from edge_gateway.search.parsing import ParsedQuery
+from edge_gateway.search.pipeline import Scope
+from edge_gateway.search.rankings import Place, Ranking
+from edge_gateway.search.results import Hit
+from edge_gateway.search.snippets import Source, make_snippets
+from edge_gateway.storage.passages import passage_start
+from edge_gateway.storage.records import Card
+
+MAX_LIMIT = 1000
+MAX_DEPTH = 10_000
+
+
+def check_page(limit: int, offset: int) -> None:
+    if limit < 0 or offset < 0:
+        raise InputError("The limit and the offset cannot be negative.")
+    if limit > MAX_LIMIT or offset + limit > MAX_DEPTH:
+        raise TooLargeError(f"A page holds at most {MAX_LIMIT:,} hits, and ends by hit {MAX_DEPTH:,}.")
+
+
+def extend_in_keyword_order(
+    places: Sequence[Place], query: ParsedQuery, scope: Scope, depth: int
+) -> tuple[list[Place], int]:
+    """The places, continued to `depth` by plain BM25, and the number of all keyword matches."""
+    placed = {place.key for place in places}
+    request = Request(any_of(query.terms, scope.within), depth, counted=True)
+    (answer,) = scope.collection.index.search([request])
+    rest = [(ref, score) for ref, score in answer.scores.items() if ref.key not in placed]
+    # Scores keep falling across the join, though the two sides are on different scales.
+    scale = min(places[-1].score / rest[0][1], 1.0) if places and rest else 1.0
+    return [*places, *(Place(*ref, score * scale) for ref, score in rest)], answer.total or 0
+
+
+def make_hits(
+    ranking: Ranking, page: slice, query: ParsedQuery, scope: Scope, known: Mapping[str, Card]
+) -> list[Hit]:
+    """A document that has been removed or closed to the user since the search is left out."""
+    places = ranking.places[page]
+    cards = {**known, **scope.collection.cards(Ref(p.key, p.revision) for p in places if p.key not in known)}
+    shown = [
+        (place, card)
+        for place in places
+        if (card := cards.get(place.key)) and scope.user.may_read(card.readers)
+    ]
+    sources = [
+        Source(
+            card.ref(place.key),
+            card.version.text_bytes,
+            passage_start(card.version.text_bytes, place.passage),
+            card.title or card.headline,
+            place.has_words,
+        )
+        for place, card in shown
+    ]
+    weights = ranking.related_terms | {term.value: 1.0 for term in query.terms}
+    return [
+        Hit(
+            id=card.id,
+            title=card.title or card.headline,
+            score=round(place.score, 6),
+            snippet=snippet.text,
+            highlights=list(snippet.highlights),
+            match="words" if place.has_words else "meaning",
+            metadata=json.loads(card.metadata),
+        )
+        for (place, card), snippet in zip(
+            shown, make_snippets(scope.collection, sources, weights), strict=True
+        )
+    ]

@@ -1,0 +1,110 @@
+"""A search, stage by stage:
+
+parse -> context -> expand -> weigh -> encode -> retrieve -> re-rank -> page and snippets
+"""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from edge_gateway.access import User
+from edge_gateway.meaning.knowledge import Knowledge
+from edge_gateway.schemes import tree
+from edge_gateway.search.context import Context, find_context
+from edge_gateway.search.expansion import Expansion, expand
+from edge_gateway.search.parsing import ParsedQuery
+from edge_gateway.search.profile import Profile
+from edge_gateway.search.rankings import Place
+from edge_gateway.search.reranking import rerank
+from edge_gateway.search.retrieval import retrieve
+from edge_gateway.search.similarity import measure
+from edge_gateway.search.synonym_file import SynonymFile
+from edge_gateway.search.weighting import QuerySet, weigh
+from edge_gateway.storage.collection import Collection
+from edge_gateway.storage.records import Card
+from models.encoder import Vectors
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Who is searching, and among which documents."""
+
+    collection: Collection
+    user: User
+    filters: Sequence[tuple[str, str]] = ()
+
+    @property
+    def within(self) -> tuple[tree.Node, ...]:
+        return (*self.user.read_filter(), *(tree.Term(*pair) for pair in self.filters))
+
+
+@dataclass
+class Trace:
+    """What the stages found on the way, for `--explain`."""
+
+    context: Context = field(default_factory=Context)
+    expansion: Expansion = field(default_factory=Expansion)
+    queries: QuerySet = field(default_factory=lambda: QuerySet(()))
+    interest: Vectors | None = None
+    milliseconds: dict[str, float] = field(default_factory=dict)
+
+    @contextmanager
+    def timing(self, stage: str) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self.milliseconds[stage] = round(1000 * (time.perf_counter() - started), 2)
+
+
+@dataclass(frozen=True)
+class Window:
+    """The first hits, in their final order. The remaining matches follow in keyword order."""
+
+    places: list[Place]
+    total: int
+    cards: dict[str, Card]
+
+
+def rank_by_meaning(
+    query: ParsedQuery,
+    scope: Scope,
+    knowledge: Knowledge,
+    listed: SynonymFile,
+    profile: Profile,
+    trace: Trace,
+) -> Window:
+    models = knowledge.models
+    with trace.timing("context"):
+        trace.context = find_context(query, models.lexicon, knowledge.lesk)
+    with trace.timing("expand"):
+        trace.expansion = expand(query, trace.context, knowledge, profile)
+        related = {item.terms: item for item in (*trace.expansion.related, *listed.related(query))}
+    with trace.timing("weigh"):
+        trace.queries = weigh(query, list(related.values()), trace.interest, knowledge)
+    with trace.timing("encode"):
+        vector = models.encoder.encode(query.text) if profile.encoder and models.encoder else None
+        # The encoder has a vector for any string. For a name, its neighbours are just other names.
+        by_meaning = profile.concepts and trace.context.has_ordinary_words
+        space = knowledge.concepts if by_meaning else None
+        concepts = space.query_terms(vector) if space and vector is not None else []
+    with trace.timing("retrieve"):
+        found = retrieve(scope.collection, scope.user, trace.queries, concepts, scope.within)
+    with trace.timing("rerank"):
+        nearness = None
+        if vector is not None:
+            nearness = measure(scope.collection, found.candidates, vector, models.encoder_fingerprint)
+        ranked = rerank(
+            found.candidates,
+            trace.queries,
+            nearness,
+            trace.interest,
+            knowledge,
+            profile,
+            known_words=trace.context.has_known_words,
+        )
+    places = [
+        Place(*item.candidate.ref, item.score, item.candidate.typed_score > 0, item.passage)
+        for item in ranked
+    ]
+    total = found.typed_matches + sum(not place.has_words for place in places)
+    return Window(places, total, {item.candidate.ref.key: item.candidate.card for item in ranked})

@@ -1,0 +1,86 @@
+"""Recent searches, kept sealed in the home folder so that any worker can page through one."""
+
+import os
+import time
+from pathlib import Path
+
+import msgspec
+from msgspec import Struct
+
+from edge_gateway.crypto.keys import frame
+from edge_gateway.crypto.sealing import Sealer
+from edge_gateway.database import Database
+from edge_gateway.errors import NotFoundError
+
+_KEPT_SECONDS = 24 * 3600
+_KEPT_SEARCHES = 50_000
+_MIGRATIONS = (
+    """
+    CREATE TABLE searches (
+        number INTEGER PRIMARY KEY, id TEXT UNIQUE, user TEXT, collection TEXT, made REAL, sealed BLOB
+    )
+    """,
+)
+
+
+class Place(Struct, frozen=True, array_like=True):
+    key: str
+    revision: int
+    score: float
+    has_words: bool = True
+    passage: int = 0
+
+
+class Ranking(Struct):
+    query: str
+    filters: list[tuple[str, str]]
+    related_terms: dict[str, float]
+    """To highlight, with their weights."""
+    places: list[Place]
+    """The order so far. Paging past its end extends it with further keyword matches."""
+    total: int
+
+
+def new_search_id() -> str:
+    return os.urandom(12).hex()
+
+
+class Rankings:
+    def __init__(self, path: Path) -> None:
+        self._db = Database(path, _MIGRATIONS, durable=False)
+
+    def save(self, search_id: str, user: str, collection: str, sealer: Sealer, ranking: Ranking) -> None:
+        sealed = sealer.seal(msgspec.msgpack.encode(ranking), frame(search_id.encode(), user.encode()))
+        with self._db.transaction() as db:
+            row = (search_id, user, collection, time.time(), sealed)
+            number = (
+                db.execute("INSERT OR REPLACE INTO searches VALUES (NULL, ?, ?, ?, ?, ?)", row).lastrowid or 0
+            )
+            # Two of the oldest go for each that comes, so expired ones are soon gone.
+            db.execute(
+                "DELETE FROM searches WHERE number IN (SELECT number FROM searches ORDER BY number LIMIT 2)"
+                " AND (number <= ? OR made < ?)",
+                (number - _KEPT_SEARCHES, time.time() - _KEPT_SECONDS),
+            )
+
+    def collection_of(self, search_id: str, user: str) -> str:
+        return self._row(search_id, user)[0]
+
+    def load(self, search_id: str, user: str, sealer: Sealer) -> Ranking:
+        context = frame(search_id.encode(), user.encode())
+        plain = sealer.unseal(self._row(search_id, user)[1], context, "The saved search")
+        return msgspec.msgpack.decode(plain, type=Ranking)
+
+    def forget(self, user: str) -> None:
+        self._db.rows("DELETE FROM searches WHERE user = ?", user)
+        self._db.scrub()
+
+    def close(self) -> None:
+        self._db.close()
+
+    def _row(self, search_id: str, user: str) -> tuple[str, bytes]:
+        sql = "SELECT collection, sealed FROM searches WHERE id = ? AND user = ? AND made >= ?"
+        rows = self._db.rows(sql, search_id, user, time.time() - _KEPT_SECONDS) if search_id.isascii() else []
+        if not rows:
+            raise NotFoundError("There is no such search, or it has expired. Search again.")
+        return rows[0][0], rows[0][1]

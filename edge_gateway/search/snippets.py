@@ -1,0 +1,143 @@
+"""Cut from each hit the stretch of text that best shows why it was found."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from edge_gateway.schemes.protocol import Ref
+from edge_gateway.storage.collection import Collection
+from edge_gateway.storage.records import CHUNK_BYTES, Part, chunk_count
+from edge_gateway.text.analyzer import terms_of_run, words
+
+_LENGTH = 240
+_LEAD = 60
+_OCCURRENCES = 24
+_CHUNKS_PER_ROUND = 16
+_BLANK = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
+
+
+@dataclass(frozen=True)
+class Snippet:
+    text: str = ""
+    highlights: tuple[tuple[int, int], ...] = ()
+    value: float = 0.0
+    """The summed weights of the different terms in it."""
+
+
+@dataclass(frozen=True)
+class Source:
+    ref: Ref
+    text_bytes: int
+    start: int
+    """Where to cut if no term is found: the byte at which the best passage starts."""
+    title: str
+    has_words: bool
+    """Whether the index says that a typed word is in the document."""
+
+
+def make_snippets(
+    collection: Collection, sources: Sequence[Source], weights: Mapping[str, float]
+) -> list[Snippet]:
+    """Read one chunk of each document, and more only of those that have shown no typed word yet."""
+    best = [Snippet() for _ in sources]
+    queues = [_reading_order(source) for source in sources]
+    share = 1
+    while wanted := [(row, chunk) for row, queue in enumerate(queues) for chunk in queue[:share]]:
+        fetched = collection.chunks(Part.TEXT, [(sources[row].ref, chunk) for row, chunk in wanted])
+        for (row, chunk), data in zip(wanted, fetched, strict=True):
+            found = _from_chunk(data or b"", sources[row], chunk, weights)
+            if found.value > best[row].value or not best[row].text:
+                best[row] = found
+        queues = [
+            queue[share:] if source.has_words and snippet.value < 1 else []
+            for queue, source, snippet in zip(queues, sources, best, strict=True)
+        ]
+        share = _CHUNKS_PER_ROUND
+    return best
+
+
+def _reading_order(source: Source) -> list[int]:
+    return sorted(
+        range(chunk_count(source.text_bytes)), key=lambda chunk: chunk != source.start // CHUNK_BYTES
+    )
+
+
+def _from_chunk(data: bytes, source: Source, chunk: int, weights: Mapping[str, float]) -> Snippet:
+    text = data.decode(errors="ignore")
+    floor = 0
+    if not chunk and source.title and (found := text.find(source.title, 0, len(source.title) + 16)) >= 0:
+        after = found + len(source.title)  # The title is shown anyway, so prefer what follows it.
+        floor = after if text[after : after + 80].strip() else 0
+    fallback = len(data[: max(source.start - chunk * CHUNK_BYTES, 0)].decode(errors="ignore"))
+    more = (chunk + 1) * CHUNK_BYTES < source.text_bytes
+    return cut(text[floor:], weights, max(fallback - floor, 0), more_before=chunk > 0, more_after=more)
+
+
+def cut(
+    text: str,
+    weights: Mapping[str, float],
+    fallback: int = 0,
+    *,
+    more_before: bool = False,
+    more_after: bool = False,
+) -> Snippet:
+    matches = _find(text, weights)
+    value, anchor = _densest(matches, weights) if matches else (0.0, fallback)
+    start = _sentence_start(text, anchor)
+    body = _BLANK.sub(" ", text[start : start + 16 * _LENGTH]).strip().lstrip("\ufeff")
+    more_after = more_after or len(body) > _LENGTH or start + 16 * _LENGTH < len(text)
+    if len(body) > _LENGTH:
+        space = body.rfind(" ", _LENGTH - _LEAD, _LENGTH + 1)
+        body = body[: space if space > 0 else _LENGTH]
+    body = ("… " if more_before or text[:start].strip() else "") + body + (" …" if more_after else "")
+    return Snippet(body, tuple(_merged(_find(body, weights))), value)
+
+
+def _find(text: str, weights: Mapping[str, float]) -> list[tuple[int, int, str]]:
+    """The first few places of each form of each term. Only runs that hold one are analysed in full."""
+    matches = []
+    terms = weights.keys()
+    for run in set(text.split()):
+        if terms.isdisjoint(terms_of_run[run]):
+            continue
+        inner = [word for word in words(run) if word.term in weights][:_OCCURRENCES]
+        place, found = text.find(run), 0
+        while place >= 0 and found < _OCCURRENCES:
+            end = place + len(run)
+            if not text[place - 1 : place].strip() and not text[end : end + 1].strip():
+                matches += [(place + word.start, place + word.end, word.term) for word in inner]
+                found += 1
+            place = text.find(run, end)
+    return sorted(matches)
+
+
+def _densest(matches: Sequence[tuple[int, int, str]], weights: Mapping[str, float]) -> tuple[float, int]:
+    """The value and start of the earliest window that holds the most weight in different terms."""
+    best, end = (0.0, 0), 0
+    for first, (start, _, _) in enumerate(matches):
+        while end < len(matches) and (end <= first or matches[end][1] <= start + _LENGTH - _LEAD):
+            end += 1
+        value = sum(weights[term] for term in {term for _, _, term in matches[first:end]})
+        if value > best[0] + 1e-9:
+            best = (value, start)
+    return best
+
+
+def _sentence_start(text: str, anchor: int) -> int:
+    """Begin a little before the anchor: at a sentence if one starts there, or else at a word."""
+    earliest = max(anchor - _LEAD, 0)
+    lead = text[earliest:anchor]
+    if ends := list(re.finditer(r"[.!?]\s|[。！？]|\n\s*\n", lead)):
+        return earliest + ends[-1].end()
+    space = re.search(r"\s", lead) if earliest else None
+    return earliest + (space.end() if space else 0)
+
+
+def _merged(matches: Sequence[tuple[int, int, str]]) -> list[tuple[int, int]]:
+    spans: list[tuple[int, int]] = []
+    for start, end, _ in matches:
+        if spans and start <= spans[-1][1]:
+            spans[-1] = (spans[-1][0], max(end, spans[-1][1]))
+        else:
+            spans.append((start, end))
+    return spans

@@ -1,0 +1,79 @@
+"""The administrator's own synonyms, in Solr's format. They apply to queries, so no re-indexing is needed.
+
+heart attack, myocardial infarction, MI      each stands for all the others
+hr => human resources, personnel             the left stands for the right, and not the reverse
+"""
+
+import re
+from pathlib import Path
+
+from edge_gateway.errors import ConfigError, InputError
+from edge_gateway.readers.decoding import decode
+from edge_gateway.search.expansion import Related
+from edge_gateway.search.parsing import ParsedQuery
+from edge_gateway.text.analyzer import content_terms, words
+
+_MAX_BYTES = 16 << 20
+_PER_QUERY = 64
+_TOKEN = re.compile(r"\\(?P<escaped>.)|(?P<mark>=>|,)|(?P<plain>.)")
+
+_Rules = dict[tuple[str, ...], list[str]]
+
+
+class SynonymFile:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._loaded: tuple[object, _Rules, int] = (None, {}, 0)
+
+    def related(self, query: ParsedQuery) -> list[Related]:
+        """Reads the file again if it has changed."""
+        _, rules, longest = self._current()
+        typed = {term.value for term in query.terms}
+        found: dict[tuple[str, ...], Related] = {}
+        for start in range(len(query.words)):
+            for end in range(start + 1, min(start + longest, len(query.words)) + 1):
+                run = query.words[start:end]
+                for text in rules.get(tuple(word.term for word in run), ()):
+                    if not typed.issuperset(terms := tuple(content_terms(text))):
+                        source = query.text[run[0].start : run[-1].end]
+                        found.setdefault(terms, Related(text, terms, "listed", source, 1.0))
+        return list(found.values())[:_PER_QUERY]
+
+    def _current(self) -> tuple[object, _Rules, int]:
+        try:
+            status = self._path.stat()
+            identity = (status.st_mtime_ns, status.st_size, status.st_ino)
+            if identity != self._loaded[0]:
+                if status.st_size > _MAX_BYTES:
+                    raise InputError(f"It is larger than the limit of {_MAX_BYTES:,} bytes.")
+                rules = _parse(decode(self._path.read_bytes()))
+                self._loaded = (identity, rules, max(map(len, rules), default=0))
+        except FileNotFoundError:
+            self._loaded = (None, {}, 0)
+        except (OSError, InputError) as error:
+            raise ConfigError(f"The synonym file {self._path} cannot be used. {error}") from None
+        return self._loaded
+
+
+def _parse(text: str) -> _Rules:
+    rules: _Rules = {}
+    for number, line in enumerate(text.splitlines(), 1):
+        if line.strip() and not line.lstrip().startswith("#"):
+            sides = _split(line)
+            if len(sides) > 2 or (len(sides) == 2 and not all(sides)):
+                raise InputError(f"Line {number} must have one => at most, with words on both sides.")
+            for phrase in sides[0]:
+                rules.setdefault(tuple(word.term for word in words(phrase)), []).extend(sides[-1])
+    return rules
+
+
+def _split(line: str) -> list[list[str]]:
+    sides = [[""]]
+    for token in _TOKEN.finditer(line):
+        if token["mark"] == "=>":
+            sides.append([""])
+        elif token["mark"]:
+            sides[-1].append("")
+        else:
+            sides[-1][-1] += token["escaped"] or token["plain"]
+    return [[" ".join(phrase.split()) for phrase in side if phrase.strip()] for side in sides]

@@ -1,0 +1,1 @@
+"""What is kept on a backend, and how it is written and read back safely."""

@@ -1,0 +1,109 @@
+"""The catalogue: a backend's list of collections and their keys, sealed by the root key.
+
+It lies at a fixed label. So a wrong key is an error and not an empty backend, and the root key and
+the backend are enough to recover.
+"""
+
+import secrets
+from collections.abc import Callable
+
+import msgspec
+
+from backends.protocols import BlobStore
+from edge_gateway.crypto.keys import Key
+from edge_gateway.crypto.sealing import Sealer
+from edge_gateway.errors import ConflictError, FormatError, IntegrityError, RootKeyError
+from edge_gateway.storage.freshness import ROLLBACK_ADVICE, Freshness
+from edge_gateway.storage.padding import pad, unpad
+from edge_gateway.storage.vault import swap
+from edge_gateway.text import analyzer
+
+LABEL = "0"
+FORMAT = 1
+_CONTEXT = b"catalogue"
+_ATTEMPTS = 50
+
+
+class Spec(msgspec.Struct, frozen=True):
+    """All that is needed to open one collection."""
+
+    id: str
+    key: bytes
+    scheme: str
+    generation: int
+    analyzer: int
+
+    @classmethod
+    def new(cls, scheme: str) -> "Spec":
+        return cls(secrets.token_hex(16), Key.generate().reveal_secret(), scheme, 1, analyzer.VERSION)
+
+    def __repr__(self) -> str:
+        return f"Spec(id={self.id!r}, scheme={self.scheme!r})"
+
+
+class _Versioned(msgspec.Struct):
+    format: int
+
+
+class _Contents(_Versioned):
+    id: str
+    serial: int
+    collections: dict[str, Spec]
+
+
+def is_in_use(blobs: BlobStore) -> bool:
+    return blobs.get([LABEL])[0] is not None
+
+
+class Catalogue:
+    def __init__(self, blobs: BlobStore, root_key: Key, freshness: Freshness, where: str) -> None:
+        self._blobs = blobs
+        self._sealer = Sealer(root_key.derive("catalogue"))
+        self._freshness = freshness
+        self._where = where
+
+    def read(self) -> dict[str, Spec]:
+        return self._fetch()[1].collections
+
+    def ensure(self, name: str, make: Callable[[], Spec]) -> Spec:
+        """Return the collection's entry, adding the one from `make` if there is none."""
+        spec = None
+        for _ in range(_ATTEMPTS):
+            sealed, contents = self._fetch()
+            if name in contents.collections:
+                return contents.collections[name]
+            contents.collections[name] = spec = spec or make()
+            contents.serial += 1
+            resealed = self._sealer.seal(pad(msgspec.msgpack.encode(contents)), _CONTEXT)
+            if self._blobs.swap([swap(LABEL, sealed, resealed)])[0]:
+                self._freshness.raise_floors({contents.id: contents.serial})
+                return spec
+        raise ConflictError(f"Other writers kept changing the catalogue on {self._where}. Try again.")
+
+    def _fetch(self) -> tuple[bytes | None, _Contents]:
+        for _ in range(2):  # Another process may raise the floor just after our first read.
+            (sealed,) = self._blobs.get([LABEL])
+            if sealed is None:
+                if self._blobs.list("", "", 1) and not is_in_use(self._blobs):
+                    raise IntegrityError(
+                        f"The catalogue is missing from {self._where}, which holds other records."
+                    )
+                return None, _Contents(FORMAT, secrets.token_hex(16), 0, {})
+            contents = self._unseal(sealed)
+            floor = self._freshness.floor(contents.id)
+            if contents.serial > floor:
+                self._freshness.raise_floors({contents.id: contents.serial})
+            if contents.serial >= floor:
+                return sealed, contents
+        raise IntegrityError(f"The catalogue on {self._where} was rolled back. {ROLLBACK_ADVICE}")
+
+    def _unseal(self, sealed: bytes) -> _Contents:
+        if self._sealer.names_other_key(sealed):
+            raise RootKeyError(
+                f"The root key is the wrong key for {self._where}: its catalogue was sealed with another,"
+                " or altered. Restore the right key from your backup."
+            )
+        plain = unpad(self._sealer.unseal(sealed, _CONTEXT, f"The catalogue on {self._where}"))
+        if (found := msgspec.msgpack.decode(plain, type=_Versioned).format) != FORMAT:
+            raise FormatError(f"The catalogue on {self._where} has format {found}. Upgrade Edge Gateway.")
+        return msgspec.msgpack.decode(plain, type=_Contents)

@@ -1,0 +1,134 @@
+"""An open collection, and the reads that check what the backend returns."""
+
+from collections.abc import Iterable, Sequence
+
+from backends.protocols import Backend
+from edge_gateway.crypto.keys import Key, Prf
+from edge_gateway.documents import encode_id
+from edge_gateway.errors import FormatError, IntegrityError
+from edge_gateway.schemes.protocol import Layer, Ref, Request
+from edge_gateway.schemes.registry import scheme_named
+from edge_gateway.schemes.tree import EVERYTHING, Node
+from edge_gateway.storage.catalogue import Spec
+from edge_gateway.storage.freshness import ROLLBACK_ADVICE, Freshness
+from edge_gateway.storage.journal import Journal
+from edge_gateway.storage.records import Card, Part, Records, chunk_count
+from edge_gateway.storage.vault import Vault
+from edge_gateway.text import analyzer
+
+_CHUNKS_PER_CALL = 128
+
+
+class Collection:
+    def __init__(self, name: str, spec: Spec, backend: Backend, freshness: Freshness) -> None:
+        if spec.analyzer != analyzer.VERSION:
+            raise FormatError(f"The collection {name!r} uses analyzer {spec.analyzer}. Upgrade Edge Gateway.")
+        self.name = name
+        self.scheme = spec.scheme
+        self.vault = Vault(name, spec.id, spec.generation, Key(spec.key), backend.blobs, freshness)
+        self.index = scheme_named(spec.scheme).open(self.vault, backend)
+        self.records = Records(self.vault)
+        self.journal = Journal(self.vault)
+        self._key_of = Prf(self.vault.derive("document ids"), 16)
+
+    def key_of(self, document_id: str) -> str:
+        return self._key_of(encode_id(document_id))
+
+    def count(self, query: Node = EVERYTHING, layer: Layer = Layer.WORDS) -> int:
+        return self.index.search([Request(query, 0, counted=True, layer=layer)])[0].total or 0
+
+    def current(self, keys: Sequence[str]) -> list[Ref]:
+        """The current version of each of these documents that exists."""
+        revisions = self.index.lookup(keys) if keys else []
+        return [Ref(key, rev) for key, rev in zip(keys, revisions, strict=True) if rev is not None]
+
+    def cards(self, refs: Iterable[Ref]) -> dict[str, Card]:
+        """The cards of these documents, by key.
+
+        A document that was replaced since the index named it gives its new card, and one that was
+        removed gives none. A card that is missing or outdated although the index still names it is
+        the host's fault, and raises.
+        """
+        cards: dict[str, Card] = {}
+        wanted = list(refs)
+        while wanted:
+            sealed = self.records.fetch_cards(wanted)
+            cards |= self._fresh(
+                {ref.key: self.records.unseal_card(ref, blob) for ref, blob in sealed.items()}
+            )
+            lacking = [ref for ref in wanted if ref.key not in cards]
+            wanted = self.current([ref.key for ref in lacking])
+            if faults := set(wanted).intersection(lacking):
+                raise self._outdated() if faults <= sealed.keys() else self._missing(Part.CARD)
+        return cards
+
+    def checked_cards(self, refs: Sequence[Ref]) -> dict[str, Card | IntegrityError]:
+        """As `cards`, but a fault takes the place of its card, and spoils no other."""
+        try:
+            return dict(self.cards(refs))
+        except IntegrityError as error:
+            if len(refs) == 1:
+                return {refs[0].key: error}
+            return self.checked_cards(refs[: len(refs) // 2]) | self.checked_cards(refs[len(refs) // 2 :])
+
+    def sound_cards(self, refs: Sequence[Ref]) -> dict[str, Card]:
+        """For background work, which passes over a damaged document. Whoever reads it gets the error."""
+        return {key: card for key, card in self.checked_cards(refs).items() if isinstance(card, Card)}
+
+    def sound_texts(self, refs: Sequence[Ref], limit: int | None = None) -> list[tuple[Ref, Card, bytes]]:
+        """As `sound_cards`, with each document's text, or its first `limit` bytes."""
+        cards = self.sound_cards(refs)
+        wanted = [
+            (card.ref(key), chunk)
+            for key, card in cards.items()
+            for chunk in range(chunk_count(min(card.version.text_bytes, limit or card.version.text_bytes)))
+        ]
+        try:
+            chunks = self.chunks(Part.TEXT, wanted)
+        except IntegrityError:
+            return [item for ref in refs for item in self.sound_texts([ref], limit)] if len(refs) > 1 else []
+        parts: dict[str, list[bytes | None]] = {key: [] for key in cards}
+        for (ref, _), chunk in zip(wanted, chunks, strict=True):
+            parts[ref.key].append(chunk)
+        return [
+            (card.ref(key), card, b"".join(filter(None, parts[key]))[:limit])
+            for key, card in cards.items()
+            if None not in parts[key]
+        ]
+
+    def chunks(self, part: Part, wanted: Sequence[tuple[Ref, int]]) -> list[bytes | None]:
+        """The chunks at these positions. `None` means that the version has been superseded."""
+        chunks: list[bytes | None] = []
+        for start in range(0, len(wanted), _CHUNKS_PER_CALL):
+            chunks += self.records.chunks(part, wanted[start : start + _CHUNKS_PER_CALL])
+        lacking = {ref for (ref, _), chunk in zip(wanted, chunks, strict=True) if chunk is None}
+        if lacking.intersection(self.current([ref.key for ref in lacking])):
+            raise self._missing(part)
+        return chunks
+
+    def whole(self, ref: Ref, part: Part, size: int) -> bytes | None:
+        chunks = self.chunks(part, [(ref, chunk) for chunk in range(chunk_count(size))])
+        return None if None in chunks else b"".join(filter(None, chunks))
+
+    def _fresh(self, cards: dict[str, Card]) -> dict[str, Card]:
+        """Drop cards older than one already seen, and remember those that are newer."""
+        floors = self.vault.freshness.floors(cards)
+        versions = [(key, card.version, floors.get(key, 0)) for key, card in cards.items()]
+        # Skipping first versions keeps a recovered gateway from writing to disk on every search.
+        self.vault.freshness.raise_floors(
+            {
+                key: version.stamp
+                for key, version, floor in versions
+                if version.stamp > floor and version.serial > 1
+            }
+        )
+        return {key: cards[key] for key, version, floor in versions if version.stamp >= floor}
+
+    def _missing(self, part: Part) -> IntegrityError:
+        return IntegrityError(f"{self.records.shelves[part].what} is missing from the backend.")
+
+    def _outdated(self) -> IntegrityError:
+        return IntegrityError(
+            f"A document of the collection {self.name!r} was rolled back: the backend returned a version"
+            f" that has been replaced or removed. {ROLLBACK_ADVICE}"
+        )

@@ -1,0 +1,56 @@
+"""The newest state that this home has seen, so that the host cannot pass off an older one.
+
+Sealing proves that a record is ours, not that it is the latest. So a sealed thing that can change
+carries a rising number, and its floor here is the lowest one that may still be believed.
+"""
+
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from edge_gateway.database import Database
+
+ROLLBACK_ADVICE = "If you restored or replaced the backend on purpose, run `edge-gateway accept-rollback`."
+
+_MIGRATIONS = (
+    """
+    CREATE TABLE floors (subject TEXT PRIMARY KEY, serial INTEGER NOT NULL) WITHOUT ROWID;
+    CREATE TABLE collections (name TEXT PRIMARY KEY, id TEXT NOT NULL)
+    """,
+)
+
+
+class Freshness:
+    def __init__(self, path: Path) -> None:
+        self._db = Database(path, _MIGRATIONS)
+
+    def floors(self, subjects: Iterable[str]) -> dict[str, int]:
+        sql = "SELECT subject, serial FROM floors WHERE subject IN (SELECT value FROM json_each(?))"
+        return dict(self._db.rows(sql, json.dumps(list(subjects))))
+
+    def floor(self, subject: str) -> int:
+        return self.floors([subject]).get(subject, 0)
+
+    def raise_floors(self, serials: Mapping[str, int]) -> None:
+        if serials:
+            with self._db.transaction() as db:
+                db.executemany(
+                    "INSERT INTO floors VALUES (?, ?)"
+                    " ON CONFLICT DO UPDATE SET serial = max(serial, excluded.serial)",
+                    serials.items(),
+                )
+
+    def collections(self) -> dict[str, str]:
+        """The id of each collection that this home has used, by name."""
+        return dict(self._db.rows("SELECT name, id FROM collections"))
+
+    def remember_collection(self, name: str, collection_id: str) -> None:
+        self._db.rows("INSERT OR IGNORE INTO collections VALUES (?, ?)", name, collection_id)
+
+    def forget_everything(self) -> None:
+        with self._db.transaction() as db:
+            db.execute("DELETE FROM floors")
+            db.execute("DELETE FROM collections")
+
+    def close(self) -> None:
+        self._db.close()

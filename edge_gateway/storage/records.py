@@ -1,0 +1,146 @@
+"""A document's sealed records: its card, text, original and further vectors.
+
+Each revision has labels of its own, so a write never overwrites what a reader is fetching.
+"""
+
+import threading
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from enum import Enum
+
+import msgspec
+import zstandard
+
+from edge_gateway.schemes.protocol import Ref
+from edge_gateway.storage.vault import Shelf, Vault, swap
+
+CHUNK_BYTES = 128 << 10
+
+
+class Part(Enum):
+    """The value is the part's folder in a label."""
+
+    CARD = "c"
+    TEXT = "t"
+    ORIGINAL = "o"
+    VECTORS = "v"
+
+
+class Version(msgspec.Struct, frozen=True, array_like=True):
+    """What is needed to retire a revision and delete its records."""
+
+    revision: int
+    stamp: int
+    """Microseconds since 1970, and above the stamp of every earlier version of the id."""
+    serial: int
+    """Counts the versions since the document was added."""
+    text_bytes: int
+    original_bytes: int | None
+    """`None` if the original is the text."""
+
+
+class Card(msgspec.Struct, frozen=True, array_like=True):
+    """The small record that is fetched for every candidate. New fields go last, with a default."""
+
+    id: str
+    version: Version
+    title: str
+    headline: str
+    """Stands in for a missing title."""
+    filename: str
+    metadata: bytes
+    """JSON, parsed only for the hits that are shown."""
+    readers: tuple[str, ...]
+    digest: bytes
+    basis: bytes = b""
+    """The id of the basis under which the job runner filled in the fields below. Empty until then."""
+    sketch: bytes = b""
+    """The document's most telling terms."""
+    encoder: bytes = b""
+    """The fingerprint of the encoder that made `vectors`."""
+    vectors: bytes = b""
+    """int8 rows: one for each passage, or their mean if they are so many that they lie beside the text."""
+
+    def ref(self, key: str) -> Ref:
+        return Ref(key, self.version.revision)
+
+
+_encode_card = msgspec.msgpack.Encoder().encode
+_decode_card = msgspec.msgpack.Decoder(Card).decode
+
+
+class _Codec(threading.local):
+    def __init__(self) -> None:
+        self.compress = zstandard.ZstdCompressor(level=3).compress
+        self.decompress = zstandard.ZstdDecompressor().decompress
+
+
+_codec = _Codec()
+
+
+def chunk_count(size: int) -> int:
+    return -(-size // CHUNK_BYTES)
+
+
+def _place(ref: Ref, chunk: int = 0) -> bytes:
+    return f"{ref.key}/{ref.revision}/{chunk}".encode()
+
+
+class Records:
+    def __init__(self, vault: Vault) -> None:
+        self._blobs = vault.blobs
+        self.shelves = {part: Shelf(vault, part.name.lower(), part.value) for part in Part}
+        self._cards = self.shelves[Part.CARD]
+
+    def seal_card(self, ref: Ref, card: Card) -> tuple[str, bytes]:
+        place = _place(ref)
+        return self._cards.label(place), self._cards.seal(place, _encode_card(card))
+
+    def seal_chunks(self, ref: Ref, part: Part, data: bytes) -> Iterator[tuple[str, bytes]]:
+        for chunk in range(chunk_count(len(data))):
+            yield self._seal_chunk(ref, part, chunk, data[chunk * CHUNK_BYTES : (chunk + 1) * CHUNK_BYTES])
+
+    def seal_vectors(self, ref: Ref, vectors: bytes) -> tuple[str, bytes]:
+        """One record whatever its size, which the limit on passages bounds."""
+        return self._seal_chunk(ref, Part.VECTORS, 0, vectors)
+
+    def _seal_chunk(self, ref: Ref, part: Part, chunk: int, data: bytes) -> tuple[str, bytes]:
+        shelf, place = self.shelves[part], _place(ref, chunk)
+        return shelf.label(place), shelf.seal(place, _codec.compress(data))
+
+    def fetch_cards(self, refs: Sequence[Ref]) -> dict[Ref, bytes]:
+        """The sealed cards that the backend has."""
+        blobs = self._blobs.get([self._cards.label(_place(ref)) for ref in refs]) if refs else []
+        return {ref: blob for ref, blob in zip(refs, blobs, strict=True) if blob is not None}
+
+    def unseal_card(self, ref: Ref, sealed: bytes) -> Card:
+        return _decode_card(self._cards.unseal(_place(ref), sealed))
+
+    def rewrite_cards(self, cards: Mapping[Ref, Card]) -> None:
+        """Rewrite cards in place, but never bring back one that has been deleted."""
+        if sealed := self.fetch_cards(list(cards)):
+            resealed = {ref: self.seal_card(ref, cards[ref]) for ref in sealed}
+            self._blobs.swap([swap(label, sealed[ref], blob) for ref, (label, blob) in resealed.items()])
+
+    def chunks(self, part: Part, wanted: Sequence[tuple[Ref, int]]) -> list[bytes | None]:
+        shelf = self.shelves[part]
+        places = [_place(ref, chunk) for ref, chunk in wanted]
+        blobs = self._blobs.get([shelf.label(place) for place in places]) if places else []
+        return [
+            None if blob is None else _codec.decompress(shelf.unseal(place, blob))
+            for place, blob in zip(places, blobs, strict=True)
+        ]
+
+    def delete(self, versions: Iterable[tuple[str, Version]]) -> None:
+        labels = [
+            self.shelves[part].label(_place(Ref(key, version.revision), chunk))
+            for key, version in versions
+            for part, count in (
+                (Part.CARD, 1),
+                (Part.TEXT, chunk_count(version.text_bytes)),
+                (Part.ORIGINAL, chunk_count(version.original_bytes or 0)),
+                (Part.VECTORS, 1),
+            )
+            for chunk in range(count)
+        ]
+        if labels:
+            self._blobs.delete(labels)

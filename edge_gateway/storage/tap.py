@@ -1,0 +1,48 @@
+"""Record what a backend is sent, at the last point before it leaves, for `--explain`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, cast
+
+from backends.protocols import Backend
+
+Calls = list[tuple[str, tuple[object, ...]]]
+
+_recording: ContextVar[Calls | None] = ContextVar("recording", default=None)
+
+
+@contextmanager
+def recording() -> Iterator[Calls]:
+    """Collect the calls that this thread makes to tapped backends."""
+    calls: Calls = []
+    token = _recording.set(calls)
+    try:
+        yield calls
+    finally:
+        _recording.reset(token)
+
+
+def tapped(backend: Backend) -> Backend:
+    return cast(Backend, _Tap(backend, ""))
+
+
+class _Tap:
+    def __init__(self, target: object, path: str) -> None:
+        self._target = target
+        self._path = path
+
+    def __getattr__(self, name: str) -> Any:
+        inner, path = getattr(self._target, name), self._path + name
+        wrapped = _recorded(inner, path) if callable(inner) else _Tap(inner, f"{path}/")
+        setattr(self, name, wrapped)
+        return wrapped
+
+
+def _recorded(method: Callable[..., object], path: str) -> Callable[..., object]:
+    def call(*arguments: object) -> object:
+        if (calls := _recording.get()) is not None:
+            calls.append((path, arguments))
+        return method(*arguments)
+
+    return call

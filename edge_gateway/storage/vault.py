@@ -1,0 +1,69 @@
+"""One generation of one collection on a blob store: its keys, its labels and its sealing."""
+
+import hashlib
+from collections.abc import Iterator
+
+from backends.protocols import BlobStore, Listed, Swap
+from edge_gateway.crypto.keys import Key, Prf, frame
+from edge_gateway.crypto.sealing import Sealer
+from edge_gateway.storage.freshness import Freshness
+from edge_gateway.storage.padding import pad, unpad
+
+_LIST_PAGE = 5000
+
+
+def swap(label: str, old: bytes | None, new: bytes) -> Swap:
+    return Swap(label, None if old is None else hashlib.sha256(old).digest(), new)
+
+
+class Shelf:
+    """The records of one kind. Each has a `place`, which its label hides and its seal is bound to."""
+
+    def __init__(self, vault: "Vault", kind: str, folder: str) -> None:
+        self._blobs = vault.blobs
+        self._prefix = f"{vault.prefix}/{folder}/"
+        self._label = Prf(vault.derive(kind, "labels"), 16)
+        self._sealer = Sealer(vault.derive(kind, "records"))
+        self._context = frame(vault.collection_id.encode(), str(vault.generation).encode(), kind.encode())
+        self.what = f"A {kind} record of the collection {vault.name!r}"
+
+    def label(self, place: bytes) -> str:
+        return self._prefix + self._label(place)
+
+    def seal(self, place: bytes, payload: bytes) -> bytes:
+        return self._sealer.seal(pad(payload), self._context + place)
+
+    def unseal(self, place: bytes, sealed: bytes) -> bytes:
+        return unpad(self._sealer.unseal(sealed, self._context + place, self.what))
+
+    def get(self, place: bytes) -> bytes | None:
+        (sealed,) = self._blobs.get([self.label(place)])
+        return None if sealed is None else self.unseal(place, sealed)
+
+    def put(self, place: bytes, payload: bytes) -> None:
+        self._blobs.put({self.label(place): self.seal(place, payload)})
+
+    def listing(self) -> Iterator[Listed]:
+        after = ""
+        while page := self._blobs.list(self._prefix, after, _LIST_PAGE):
+            yield from page
+            if len(page) < _LIST_PAGE:
+                return
+            after = page[-1].label
+
+
+class Vault:
+    def __init__(
+        self, name: str, collection_id: str, generation: int, key: Key, blobs: BlobStore, freshness: Freshness
+    ) -> None:
+        self.name = name
+        self.collection_id = collection_id
+        self.generation = generation
+        self.blobs = blobs
+        self.freshness = freshness
+        self._key = key
+        self.prefix = Prf(self.derive("prefix"), 8)(b"")
+        """Starts every label and index name of this generation."""
+
+    def derive(self, *purpose: str) -> Key:
+        return self._key.derive(str(self.generation), *purpose)

@@ -1,0 +1,1 @@
+"""From text to terms, alike for documents and queries."""

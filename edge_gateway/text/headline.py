@@ -1,0 +1,21 @@
+"""A title for a document that was given none."""
+
+import re
+
+_LONGEST = 120
+_FRONT_MATTER = re.compile(r"\A---\n(.*?)\n(?:---|\.\.\.)\n", re.DOTALL)
+_FRONT_TITLE = re.compile(r"^title:[ \t]*(\S.*)$", re.MULTILINE)
+
+
+def headline(text: str, filename: str) -> str:
+    """Markdown's front-matter title, else a short first line, else the file's name, else the first words."""
+    head = "\n".join(text[:4096].splitlines()) + "\n"
+    if front := _FRONT_MATTER.match(head):
+        if title := _FRONT_TITLE.search(front[1]):
+            return title[1].strip("\"' \t")[:_LONGEST]
+        head = head[front.end() :]
+    line = next((line for line in head.splitlines() if any(map(str.isalnum, line))), "")
+    line = " ".join(re.sub(r"^#+\s|\s#+$", "", line.strip()).split())
+    if 0 < len(line) <= _LONGEST:
+        return line
+    return filename or (line and line[:_LONGEST].rsplit(" ", 1)[0] + "…")

@@ -1,0 +1,1 @@
+"""The gateway's HTTP doors: the REST API and the search page."""

@@ -1,0 +1,179 @@
+"""The REST API. openapi.json describes it, and a test holds the two together."""
+
+import dataclasses
+from importlib.resources import files
+from typing import Any, TypeVar
+
+import msgspec
+from flask import Blueprint, Response, abort, g, request
+
+from edge_gateway.documents import DEFAULT_COLLECTION, Document, describe_document, parse_filters
+from edge_gateway.errors import InputError
+from edge_gateway.readers.formats import ReadOptions, is_json_lines, read_document, read_file
+from edge_gateway.readers.records import parse_object, to_document
+from edge_gateway.storage.reader import no_such_document
+from edge_gateway.web.current import accounts, download, flag, gateway, number
+
+Body = TypeVar("Body")
+
+blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
+
+
+class _Placement(msgspec.Struct):
+    """The keys of a posted document that are not its content."""
+
+    collection: str | None = None
+    allow: list[str] | None = None
+    metadata: dict[str, Any] = {}
+
+
+class _Feedback(msgspec.Struct):
+    search_id: str
+    id: str
+    dwell_seconds: float | None = None
+
+
+class _Switch(msgspec.Struct):
+    enabled: bool
+
+
+def reply(body: object, status: int = 200) -> Response:
+    return Response(msgspec.json.encode(body), status, mimetype="application/json")
+
+
+@blueprint.before_request
+def authenticate() -> None:
+    scheme, _, token = request.headers.get("Authorization", "").partition(" ")
+    user = accounts().authenticate(token.strip(), "api") if scheme.lower() == "bearer" else None
+    if user is None:
+        abort(401, "Send a valid token as `Authorization: Bearer TOKEN`. `edge-gateway users add` makes one.")
+    g.account, g.user = user, user.name
+
+
+@blueprint.get("/openapi.json")
+def openapi() -> Response:
+    return Response(files(__package__).joinpath("openapi.json").read_bytes(), mimetype="application/json")
+
+
+@blueprint.get("/search")
+def search() -> Response:
+    results = gateway().search(
+        request.args.get("q", ""),
+        _collection(),
+        user=g.user,
+        mode=request.args.get("mode") or "smart",
+        limit=number("limit", 10),
+        offset=number("offset", 0),
+        filters=parse_filters(request.args.getlist("filter")),
+        search_id=request.args.get("search_id"),
+        explain=flag("explain"),
+    )
+    return reply(results)
+
+
+@blueprint.post("/documents")
+def add_document() -> Response:
+    g.account.require_writer()  # Before a large body is read.
+    if request.mimetype == "multipart/form-data":
+        return _upload()
+    record = _json_body()
+    given = {key: record.pop(key) for key in _Placement.__struct_fields__ if key in record}
+    placement = _convert(given, _Placement)
+    document = to_document(record, ReadOptions.checked(placement.allow, None).allow)
+    if not document.id:
+        raise InputError('The document has no "id".')
+    document = dataclasses.replace(document, metadata={**document.metadata, **placement.metadata})
+    return _put(document, _collection(placement.collection))
+
+
+@blueprint.get("/documents/<id:id>")
+def get_document(id: str) -> Response:
+    document = gateway().get(id, _collection(), user=g.user)
+    return download(document) if flag("original") else reply(describe_document(document))
+
+
+@blueprint.delete("/documents/<id:id>")
+def remove_document(id: str) -> Response:
+    if not gateway().remove([id], _collection(), user=g.user):
+        raise no_such_document(_collection(), id)
+    return reply({"id": id, "outcome": "removed"})
+
+
+@blueprint.post("/feedback")
+def feedback() -> Response:
+    body = _convert(_json_body(), _Feedback)
+    return reply({"recorded": gateway().feedback(body.search_id, body.id, body.dwell_seconds, user=g.user)})
+
+
+@blueprint.get("/interests")
+def get_interests() -> Response:
+    return reply(gateway().interests(_collection(), user=g.user))
+
+
+@blueprint.put("/interests")
+def switch_interests() -> Response:
+    switch = _convert(_json_body(), _Switch)
+    gateway().enable_interests(switch.enabled, user=g.user)
+    return reply(switch)
+
+
+@blueprint.delete("/interests")
+def erase_interests() -> Response:
+    gateway().erase_interests(user=g.user)
+    return reply({"erased": True})
+
+
+@blueprint.get("/status")
+def status() -> Response:
+    return reply(gateway().status(_collection(), user=g.user))
+
+
+def _upload() -> Response:
+    uploads = [upload for _, upload in request.files.items(multi=True)]
+    if len(uploads) != 1 or not uploads[0].filename:
+        raise InputError("Send exactly one file, with a file name.")
+    stream, name = uploads[0].stream, uploads[0].filename
+    options = ReadOptions.checked(request.form.getlist("allow") or None, request.form.get("encoding"))
+    collection = _collection(request.form.get("collection"))
+    if is_json_lines(name):
+        report = gateway().add(read_file(stream, name, options), collection, user=g.user)
+        if report.failed:
+            first = next(problem for problem in report.problems if problem.outcome == "failed")
+            stored = report.indexed + report.unchanged
+            raise InputError(
+                f"{report.failed} lines failed, and {stored} were stored. {first.name}: {first.reason}"
+            )
+        return reply(report)
+    document = read_document(stream, name, options)
+    return _put(dataclasses.replace(document, id=request.form.get("id") or name), collection)
+
+
+def _put(document: Document, collection: str) -> Response:
+    changed = gateway().put(document, collection, user=g.user)
+    return reply(
+        {"id": document.id, "outcome": "indexed" if changed else "unchanged"}, 201 if changed else 200
+    )
+
+
+def _collection(in_body: str | None = None) -> str:
+    names = {name for name in (request.args.get("collection"), in_body) if name}
+    if len(names) > 1:
+        raise InputError("The URL and the body name different collections.")
+    return names.pop() if names else DEFAULT_COLLECTION
+
+
+def _json_body() -> dict[str, Any]:
+    """Whatever its declared type: a token in a header leaves no forged form to guard against."""
+    try:
+        return parse_object(request.get_data(cache=False).decode("utf-8-sig"))
+    except UnicodeDecodeError:
+        raise InputError("The body is not UTF-8.") from None
+    except InputError as error:
+        raise InputError(f"The body cannot be read. {error}") from None
+
+
+def _convert(record: dict[str, Any], shape: type[Body]) -> Body:
+    try:
+        return msgspec.convert(record, shape)
+    except msgspec.ValidationError as error:
+        raise InputError(f"The body is not as expected: {str(error).replace('$.', '')}.") from None

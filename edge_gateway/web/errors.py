@@ -1,0 +1,50 @@
+"""Every failure as a status, a code and a message."""
+
+import logging
+from typing import NamedTuple
+
+from werkzeug.exceptions import HTTPException
+
+from backends.errors import BackendError
+from edge_gateway import errors
+from edge_gateway.failures import log_unexpected
+from models.errors import ModelError
+
+_log = logging.getLogger(__name__)
+
+CODES: dict[type[Exception], tuple[int, str]] = {
+    errors.TooLargeError: (413, "too_large"),
+    errors.InputError: (400, "bad_request"),
+    errors.ForbiddenError: (403, "forbidden"),
+    errors.NotFoundError: (404, "not_found"),
+    errors.ConflictError: (409, "conflict"),
+    errors.RootKeyError: (500, "root_key"),
+    errors.IntegrityError: (502, "integrity"),
+    errors.GatewayError: (500, "configuration"),
+    BackendError: (503, "backend"),
+    ModelError: (503, "models"),
+}
+HTTP_CODES = {
+    401: "unauthorized",
+    404: "not_found",
+    405: "method_not_allowed",
+    413: "too_large",
+    415: "unsupported_type",
+}
+
+
+class Failure(NamedTuple):
+    status: int
+    code: str
+    message: str
+
+
+def describe(error: Exception) -> Failure:
+    if isinstance(error, HTTPException):
+        status = error.code or 500
+        return Failure(status, HTTP_CODES.get(status, "bad_request"), error.description or error.name)
+    for kind, (status, code) in CODES.items():
+        if isinstance(error, kind):
+            return Failure(status, code, str(error))
+    log_unexpected(_log, error)
+    return Failure(500, "internal", "The gateway met a fault of its own. Its log has the details.")

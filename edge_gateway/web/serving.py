@@ -1,0 +1,95 @@
+"""Run a WSGI app under gunicorn, for both the gateway and the index server."""
+
+import json
+import socket
+import ssl
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from http import HTTPStatus
+from pathlib import Path
+from typing import Any
+
+from flask import Flask
+from gunicorn.app.base import BaseApplication
+from gunicorn.http import errors
+from gunicorn.workers.gthread import ThreadWorker
+
+from edge_gateway.errors import ConfigError
+
+_LONGEST_REQUEST_LINE = 8190
+
+
+@dataclass(frozen=True)
+class Listener:
+    socket: socket.socket
+    url: str
+    certificate: Path | None
+    key: Path | None
+
+
+def listen(host: str, port: int, certificate: Path | None, key: Path | None) -> Listener:
+    """Bind before gunicorn starts, to fail at once with a clear message, and to learn the port."""
+    if key and not certificate:
+        raise ConfigError("--tls-key needs --tls-cert.")
+    try:
+        if certificate:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate, key, password="")
+    except OSError as error:
+        raise ConfigError(f"The TLS certificate {certificate} and its key cannot be used: {error}.") from None
+    try:
+        bound = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise ConfigError(
+            f"Cannot listen on {host}, port {port}: {error.strerror}. Try another --port."
+        ) from None
+    address = f"[{host}]" if ":" in host else host
+    return Listener(
+        bound, f"{'https' if certificate else 'http'}://{address}:{bound.getsockname()[1]}", certificate, key
+    )
+
+
+class _Worker(ThreadWorker):  # type: ignore[misc]
+    def handle_error(self, req: object, client: socket.socket, addr: object, exc: Exception) -> None:
+        """gunicorn's own version logs the request line, which holds the query, and answers in HTML."""
+        self.log.warning("A request failed before it reached the app: %s", type(exc).__name__)
+        status, code, message = HTTPStatus.INTERNAL_SERVER_ERROR, "internal", "The request failed."
+        if isinstance(exc, errors.LimitRequestLine):
+            status, code = HTTPStatus.REQUEST_URI_TOO_LONG, "too_large"
+            message = f"The URL is longer than the limit of {_LONGEST_REQUEST_LINE:,} bytes."
+        elif isinstance(exc, errors.ParseException):
+            status, code = HTTPStatus.BAD_REQUEST, "bad_request"
+            message = f"The request is not valid HTTP ({type(exc).__name__})."
+        body = json.dumps({"error": {"code": code, "message": message}})
+        head = f"HTTP/1.1 {status.value} {status.phrase}\r\nConnection: close\r\n"
+        head += f"Content-Type: application/json\r\nContent-Length: {len(body)}\r\n"
+        with suppress(OSError):
+            client.sendall(f"{head}\r\n{body}".encode())
+
+
+def serve(make_app: Callable[[], Flask], listener: Listener, workers: int, threads: int) -> None:
+    """Serve until stopped. Each worker calls `make_app` after it is forked, so they share no connection."""
+    settings = {
+        "bind": f"fd://{listener.socket.detach()}",
+        "workers": workers,
+        "threads": threads,
+        "worker_class": _Worker,
+        "timeout": 120,
+        "graceful_timeout": 15,
+        "keepalive": 30,
+        "limit_request_line": _LONGEST_REQUEST_LINE,
+        "loglevel": "warning",
+        "control_socket_disable": True,
+        "certfile": listener.certificate and str(listener.certificate),
+        "keyfile": listener.key and str(listener.key),
+    }
+
+    class Application(BaseApplication):  # type: ignore[misc]
+        def load_config(self) -> None:
+            for name, value in settings.items():
+                self.cfg.set(name, value)
+
+        def load(self) -> Any:
+            return make_app()
+
+    Application().run()

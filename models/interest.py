@@ -12,6 +12,7 @@ from models.encoder import Vectors
 
 MIN_HISTORY = 16
 """The fewest searches that the RNN is trained on."""
+RETRAIN_AFTER = 4
 VOTE_WINDOW = 32
 
 _STEPS = 6

@@ -1,6 +1,7 @@
 """Write to the terminal. Results go to standard output, and all else to standard error."""
 
 import re
+import shutil
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -54,16 +55,19 @@ def progress_bar(task: str, unit: str) -> Iterator[Report]:
 
     bars: list[Any] = []
     slow = _SECONDS_BETWEEN_LOGGED_UPDATES
-    pace: dict[str, Any] = (
+    style: dict[str, Any] = (
         {} if sys.stderr.isatty() else {"mininterval": slow, "maxinterval": slow, "delay": 2}
     )
+
+    # tqdm draws nothing on a terminal that reports no size.
+    style["ncols"], style["nrows"] = shutil.get_terminal_size()
 
     def report(done: int, total: int) -> None:
         if not bars:
             is_bytes = unit == "bytes"
             shape = _BAR.replace("UNIT", unit)
             bars.append(
-                tqdm(desc=task, total=total, unit_scale=is_bytes, bar_format=shape, miniters=0, **pace)
+                tqdm(desc=task, total=total, unit_scale=is_bytes, bar_format=shape, miniters=0, **style)
             )
         bars[0].total = total
         bars[0].update(min(done, total) - bars[0].n)

@@ -10,12 +10,11 @@ from edge_gateway.meaning import sketches
 from edge_gateway.meaning.knowledge import Knowledge
 from edge_gateway.meaning.state import pack, unpack
 from models.encoder import Vectors
-from models.interest import MIN_HISTORY, VOTE_WINDOW, InterestRnn, majority_vote, recency_vote
+from models.interest import MIN_HISTORY, RETRAIN_AFTER, VOTE_WINDOW, InterestRnn, majority_vote, recency_vote
 
 Method = Literal["none", "vote", "rnn"]
 
 _BOUNCE_SECONDS = 3
-_RETRAIN_AFTER = 4
 
 
 def interests_of(visits: Iterable[Visit], knowledge: Knowledge) -> list[int | None]:
@@ -48,7 +47,7 @@ def train_due_models(history: History, knowledge: Knowledge) -> None:
     """For the job runner: train each RNN that is missing, or a few searches behind."""
     for user in history.users_with(MIN_HISTORY) if knowledge.topics else []:
         trained = history.model(user)
-        latest = min(history.visits(user, _RETRAIN_AFTER), default=0)
+        latest = min(history.visits(user, RETRAIN_AFTER), default=0)
         if history.file.is_paused(user) or (
             trained and trained.topics == knowledge.topics_id and trained.last_visit >= latest
         ):

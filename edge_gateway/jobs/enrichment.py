@@ -68,17 +68,22 @@ def _vectors(
         if card.encoder == fingerprint and vectors_fit_card(len(text)):
             vectors[ref] = np.frombuffer(card.vectors, dtype=np.int8).reshape(passage_count(len(text)), -1)
         else:
-            # The title tells what a passage from the middle is about.
-            title = (card.title or card.headline)[:_TITLE_CHARACTERS]
-            texts[ref] = [
-                passage if passage.startswith(title) else f"{title} {passage}"
-                for passage in (" ".join(part.split()) for part in split_passages(text))
-            ]
+            texts[ref] = _with_title(card, split_passages(text))
     if texts:
         rows = quantize(encoder.encode_many([passage for passages in texts.values() for passage in passages]))
         ends = np.cumsum([len(passages) for passages in texts.values()])
         vectors.update(zip(texts, np.split(rows, ends[:-1]), strict=True))
     return vectors
+
+
+def _with_title(card: Card, passages: list[str]) -> list[str]:
+    """The title tells what each part of a short document is about. In a long one it would hide that."""
+    title = (card.title or card.headline)[:_TITLE_CHARACTERS]
+    titled = len(passages) if vectors_fit_card(card.version.text_bytes) else 1
+    return [
+        f"{title} {passage}" if number < titled and not passage.startswith(title) else passage
+        for number, passage in enumerate(passages)
+    ]
 
 
 def _index_concepts(

@@ -98,7 +98,7 @@ class KnowledgeStore:
     """Keeps a collection's state on its backend, and the latest in memory."""
 
     def __init__(self, models: ModelCache, vault: Vault) -> None:
-        self._models = models
+        self.models = models
         self._vault = vault
         self._shelf = Shelf(vault, "model", "m")
         self._subject = f"{vault.prefix} models"
@@ -130,7 +130,7 @@ class KnowledgeStore:
         self._shelf.put(_BODY, state.encode())
         self.save_head(Head(state.stamp))
         self._vault.freshness.raise_floors({self._subject: state.stamp})
-        self._current = Knowledge(self._models, self._vault, state)
+        self._current = Knowledge(self.models, self._vault, state)
         return self._current
 
     def save_head(self, head: Head) -> None:
@@ -144,5 +144,5 @@ class KnowledgeStore:
             state = State.decode(payload)
             if state.stamp < floor:
                 raise IntegrityError(f"{self._shelf.what} was rolled back.")
-            self._current = Knowledge(self._models, self._vault, state)
+            self._current = Knowledge(self.models, self._vault, state)
         self._checked = time.monotonic()

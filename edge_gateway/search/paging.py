@@ -2,8 +2,10 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from edge_gateway.errors import InputError, TooLargeError
+from edge_gateway.model_cache import ModelCache
 from edge_gateway.schemes.protocol import Ref, Request
 from edge_gateway.schemes.tree import any_of
 from edge_gateway.search.parsing import ParsedQuery
@@ -13,6 +15,7 @@ from edge_gateway.search.results import Hit
 from edge_gateway.search.snippets import Source, make_snippets
 from edge_gateway.storage.passages import passage_start
 from edge_gateway.storage.records import Card
+from models.words import content_words
 
 MAX_LIMIT = 1000
 MAX_DEPTH = 10_000
@@ -39,7 +42,12 @@ def extend_in_keyword_order(
 
 
 def make_hits(
-    ranking: Ranking, page: slice, query: ParsedQuery, scope: Scope, known: Mapping[str, Card]
+    ranking: Ranking,
+    page: slice,
+    query: ParsedQuery,
+    scope: Scope,
+    known: Mapping[str, Card],
+    models: ModelCache,
 ) -> list[Hit]:
     """A document that has been removed or closed to the user since the search is left out."""
     places = ranking.places[page]
@@ -56,6 +64,7 @@ def make_hits(
             passage_start(card.version.text_bytes, place.passage),
             card.title or card.headline,
             place.has_words,
+            partial(_likeness, models, query.text),
         )
         for place, card in shown
     ]
@@ -74,3 +83,8 @@ def make_hits(
             shown, make_snippets(scope.collection, sources, weights), strict=True
         )
     ]
+
+
+def _likeness(models: ModelCache, query: str, sentence: str) -> float:
+    centroid = models.word_vectors.centroid
+    return float(centroid(content_words(query)) @ centroid(content_words(sentence)))

@@ -135,7 +135,8 @@ def _smoothed(scores: _Scores, alike: Vectors) -> _Scores:
 
 def _affinity(topics: Vectors, interest: Vectors) -> Vectors:
     """How much each document is in the user's topics. Equal interest in all of them gives 0."""
-    return topics @ (interest - interest.min())
+    affinity: Vectors = topics @ (interest - interest.min())
+    return affinity
 
 
 def _worth_showing(candidates: Sequence[Candidate], nearness: Nearness | None, least: float) -> _Mask:

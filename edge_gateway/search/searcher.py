@@ -41,7 +41,7 @@ class Searcher:
             ranking = Ranking(text, list(scope.filters), related, window.places, window.total)
             with trace.timing("snippets"):
                 _reach(ranking, page.stop, query, scope)
-                hits = make_hits(ranking, page, query, scope, window.cards)
+                hits = make_hits(ranking, page, query, scope, window.cards, self.store.models)
         search_id = new_search_id()
         self.rankings.save(search_id, scope.user.name, scope.collection.name, self.sealer, ranking)
         explanation = explain(query, scope, knowledge, trace, calls) if explained else None
@@ -55,7 +55,9 @@ class Searcher:
         query, scope = parse(ranking.query), Scope(scope.collection, scope.user, ranking.filters)
         if _reach(ranking, page.stop, query, scope):
             self.rankings.save(search_id, scope.user.name, scope.collection.name, self.sealer, ranking)
-        return SearchResults(search_id, ranking.total, make_hits(ranking, page, query, scope, {}))
+        return SearchResults(
+            search_id, ranking.total, make_hits(ranking, page, query, scope, {}, self.store.models)
+        )
 
     def _window(
         self,

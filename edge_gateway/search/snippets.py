@@ -1,11 +1,12 @@
 """Cut from each hit the stretch of text that best shows why it was found."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from edge_gateway.schemes.protocol import Ref
 from edge_gateway.storage.collection import Collection
+from edge_gateway.storage.passages import nearest_break
 from edge_gateway.storage.records import CHUNK_BYTES, Part, chunk_count
 from edge_gateway.text.analyzer import terms_of_run, words
 
@@ -13,6 +14,8 @@ _LENGTH = 240
 _LEAD = 60
 _OCCURRENCES = 24
 _CHUNKS_PER_ROUND = 16
+_PASSAGE_REACH = 800
+_SENTENCE = re.compile(r"\S.*?(?:[.!?](?=\s)|\n\s*\n|$)", re.DOTALL)
 _BLANK = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
 
 
@@ -33,6 +36,8 @@ class Source:
     title: str
     has_words: bool
     """Whether the index says that a typed word is in the document."""
+    likeness: Callable[[str], float]
+    """How near a sentence is to the query, for a document without one."""
 
 
 def make_snippets(
@@ -64,13 +69,19 @@ def _reading_order(source: Source) -> list[int]:
 
 def _from_chunk(data: bytes, source: Source, chunk: int, weights: Mapping[str, float]) -> Snippet:
     text = data.decode(errors="ignore")
-    floor = 0
-    if not chunk and source.title and (found := text.find(source.title, 0, len(source.title) + 16)) >= 0:
-        after = found + len(source.title)  # The title is shown anyway, so prefer what follows it.
-        floor = after if text[after : after + 80].strip() else 0
-    fallback = len(data[: max(source.start - chunk * CHUNK_BYTES, 0)].decode(errors="ignore"))
+    fallback = len(data[: nearest_break(data, source.start - chunk * CHUNK_BYTES)].decode(errors="ignore"))
+    if not source.has_words:
+        sentences = _SENTENCE.finditer(text, fallback, fallback + _PASSAGE_REACH)
+        nearest = max(sentences, key=lambda sentence: source.likeness(sentence[0]), default=None)
+        fallback = nearest.start() if nearest else fallback
     more = (chunk + 1) * CHUNK_BYTES < source.text_bytes
-    return cut(text[floor:], weights, max(fallback - floor, 0), more_before=chunk > 0, more_after=more)
+    before, title, body = text.partition(source.title) if source.title and not chunk else ("", "", "")
+    if body.strip() and len(before) < _LEAD and not any(map(str.isalnum, before)):
+        # The title is shown anyway, so leave it out, unless only it has a typed word.
+        snippet = cut(body, weights, max(fallback - len(before + title), 0), more_after=more)
+        if snippet.value >= 1 or not _find(title, weights):
+            return snippet
+    return cut(text, weights, fallback, more_before=chunk > 0, more_after=more)
 
 
 def cut(

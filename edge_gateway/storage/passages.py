@@ -6,19 +6,21 @@ constants here are part of the stored format.
 
 import re
 import secrets
+from itertools import pairwise
 
 from edge_gateway.schemes.protocol import Ref
 
-_PASSAGE_BYTES = 1000
-"""About 160 English words, which fit the encoder with room for a title."""
-_NUMBER_BITS = 11
+_PASSAGE_BYTES = 600
+"""About 100 English words. In a longer passage, one paragraph's meaning is drowned by the rest."""
+_NUMBER_BITS = 12
 _MAX_PASSAGES = 1 << _NUMBER_BITS
-_ON_CARD = 4
-_SPACE = re.compile(rb"\s")
+_ON_CARD = 6
+_REACH = 200
+_BREAKS = [re.compile(pattern) for pattern in (rb"\n\s*\n", rb"[.!?]\s", rb"\s")]
 
 
 def passage_count(text_bytes: int) -> int:
-    """Past 2 MB of text, passages grow longer instead, and the encoder reads the start of each."""
+    """Past 2.4 MB of text, passages grow longer instead, and the encoder reads the start of each."""
     return min(max(-(-text_bytes // _PASSAGE_BYTES), 1), _MAX_PASSAGES)
 
 
@@ -30,12 +32,21 @@ def passage_start(text_bytes: int, number: int) -> int:
     return number * text_bytes // passage_count(text_bytes)
 
 
+def nearest_break(text: bytes, place: int) -> int:
+    """Move a cut to a nearby end of a paragraph, or else of a sentence, or else of a word."""
+    for pattern in _BREAKS if place > 0 else ():
+        if ends := [match.end() for match in pattern.finditer(text, max(place - _REACH, 0), place + _REACH)]:
+            return min(ends, key=lambda end: abs(end - place))
+    return max(place, 0)
+
+
 def split_passages(text: bytes) -> list[str]:
-    cuts = [passage_start(len(text), number) for number in range(1, passage_count(len(text)))]
-    spaces = [_SPACE.search(text, cut, cut + 40) for cut in cuts]
-    cuts = [space.start() if space else cut for cut, space in zip(cuts, spaces, strict=True)]
+    cuts = [
+        nearest_break(text, passage_start(len(text), number)) for number in range(passage_count(len(text)))
+    ]
     return [
-        text[start:end].decode(errors="ignore") for start, end in zip([0, *cuts], [*cuts, None], strict=True)
+        " ".join(text[start:end].decode(errors="ignore").split())
+        for start, end in pairwise([*cuts, len(text)])
     ]
 
 

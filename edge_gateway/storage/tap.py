@@ -1,6 +1,6 @@
 """Record what a backend is sent, at the last point before it leaves, for `--explain`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, cast
@@ -34,15 +34,13 @@ class _Tap:
 
     def __getattr__(self, name: str) -> Any:
         inner, path = getattr(self._target, name), self._path + name
-        wrapped = _recorded(inner, path) if callable(inner) else _Tap(inner, f"{path}/")
-        setattr(self, name, wrapped)
-        return wrapped
+        if not callable(inner):
+            return _Tap(inner, f"{path}/")
+        if (calls := _recording.get()) is None:
+            return inner
 
-
-def _recorded(method: Callable[..., object], path: str) -> Callable[..., object]:
-    def call(*arguments: object) -> object:
-        if (calls := _recording.get()) is not None:
+        def call(*arguments: object) -> object:
             calls.append((path, arguments))
-        return method(*arguments)
+            return inner(*arguments)
 
-    return call
+        return call

@@ -1,0 +1,208 @@
+"""What every adapter must do."""
+
+import hashlib
+import math
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from backends.errors import BackendError, BadRequestError
+from backends.index_server.client import RemoteIndexServer
+from backends.index_server.server import IndexServer
+from backends.protocols import Change, Listed, Search, Swap
+from backends.query import Bool, Channel, Ids, Token
+from tests.support import TOKEN, running
+
+
+@pytest.fixture(scope="module", params=["embedded", "remote"])
+def backend(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("backend")
+    if request.param == "embedded":
+        yield IndexServer(folder)
+    else:
+        with running(folder / "log", "index-server", "--data", folder) as server:
+            yield RemoteIndexServer(server.url, TOKEN)
+
+
+@pytest.fixture
+def name():
+    return os.urandom(8).hex()
+
+
+@pytest.fixture
+def index(backend, name):
+    backend.tokens.create(name)
+    return name
+
+
+def key(number):
+    return hashlib.md5(str(number).encode()).hexdigest()
+
+
+def best(backend, index, query, limit=100):
+    return backend.tokens.search([Search(index, query, limit, True)])[0]
+
+
+def scored(token, weight=1.0):
+    return Token(Channel.SCORED, token, weight)
+
+
+def test_blobs_come_back_in_the_order_asked(backend, name):
+    backend.blobs.put({f"{name}/a": b"1", f"{name}/b": b""})
+    assert backend.blobs.get([f"{name}/b", f"{name}/none", f"{name}/a", f"{name}/a"]) == [
+        b"",
+        None,
+        b"1",
+        b"1",
+    ]
+
+
+def test_many_and_large_blobs_fit_one_call(backend, name):
+    blobs = {f"{name}/{number}": os.urandom(30_000) for number in range(1300)}
+    backend.blobs.put(blobs)
+    assert backend.blobs.get(list(blobs)) == list(blobs.values())
+
+
+def test_deleting_twice_is_no_error(backend, name):
+    backend.blobs.put({name: b"1"})
+    backend.blobs.delete([name])
+    backend.blobs.delete([name])
+    assert backend.blobs.get([name]) == [None]
+
+
+def test_listing_pages_through_one_prefix(backend, name):
+    backend.blobs.put({f"{name}/a/{n}": b"x" * n for n in range(5)} | {f"{name}/b/0": b""})
+    first = backend.blobs.list(f"{name}/a/", "", 3)
+    rest = backend.blobs.list(f"{name}/a/", first[-1].label, 3)
+    assert first + rest == [Listed(f"{name}/a/{n}", n) for n in range(5)]
+
+
+def test_a_swap_needs_the_expected_blob_and_can_be_repeated(backend, name):
+    assert backend.blobs.swap([Swap(name, None, b"1")]) == [True]
+    assert backend.blobs.swap([Swap(name, None, b"2")]) == [False]
+    change = Swap(name, hashlib.sha256(b"1").digest(), b"3")
+    assert backend.blobs.swap([change]) == backend.blobs.swap([change]) == [True]
+    backend.blobs.delete([name])
+    assert backend.blobs.swap([change]) == [False]
+
+
+def test_of_racing_writers_exactly_one_wins(backend, index):
+    with ThreadPoolExecutor(8) as pool:
+        swaps = pool.map(lambda n: backend.blobs.swap([Swap(index, None, bytes([n]))])[0], range(8))
+        changes = pool.map(lambda n: backend.tokens.apply(index, [Change(key(0), None, n)])[0], range(8))
+        assert (sum(swaps), sum(changes)) == (1, 1)
+
+
+def test_a_change_needs_the_expected_revision_and_can_be_repeated(backend, index):
+    tokens, first = backend.tokens, Change(key(1), None, 2**63 - 1, {"old": 1})
+    assert tokens.apply(index, [first]) == tokens.apply(index, [first]) == [True]
+    assert tokens.apply(index, [Change(key(1), 5, 6), Change(key(2), None, 0)]) == [False, True]
+    assert tokens.apply(index, [Change(key(1), first.revision, 7, {"new": 1}), Change(key(2), 0, None)]) == [
+        True,
+        True,
+    ]
+    assert tokens.lookup(index, [key(2), key(1)]) == [None, 7]
+    assert (best(backend, index, scored("old")).count, best(backend, index, scored("new")).count) == (0, 1)
+
+
+def test_scores_are_weighted_bm25(backend, index):
+    bags = [{"a": 3, "b": 1}, {"a": 1, "c": 9}, {"c": 1}]
+    backend.tokens.apply(index, [Change(key(n), None, 1, bag, ("f",)) for n, bag in enumerate(bags)])
+
+    def bm25(count, length, doc_freq):
+        return (
+            math.log(1 + (3.5 - doc_freq) / (doc_freq + 0.5))
+            * count
+            * 2.2
+            / (count + 1.2 * (0.25 + 0.75 * length / 5))
+        )
+
+    query = Bool(should=(scored("a"), scored("b", 0.5)), filter=(Token(Channel.FILTER, "f"),), min_should=1)
+    assert [(match.id, match.score) for match in best(backend, index, query).best] == [
+        (key(0), pytest.approx(bm25(3, 4, 2) + 0.5 * bm25(1, 4, 1))),
+        (key(1), pytest.approx(bm25(1, 10, 2))),
+    ]
+
+
+def test_a_limit_of_zero_only_counts(backend, index):
+    backend.tokens.apply(index, [Change(key(n), None, 1) for n in range(3)])
+    answer = best(backend, index, Bool(), 0)
+    assert (answer.best, answer.count) == ([], 3)
+
+
+def test_a_scan_reaches_every_match_once(backend, index):
+    keys = sorted([*map(key, range(50)), "f" * 32, "f" * 16 + "0" * 16, "0" * 32])
+    backend.tokens.apply(
+        index, [Change(entry, None, 1, {"a": 1}) for entry in keys] + [Change(key(99), None, 1)]
+    )
+    seen = []
+    while page := backend.tokens.scan(index, scored("a"), seen[-1] if seen else "", 4):
+        seen += [match.id for match in page]
+    assert seen == keys
+
+
+LETTERS = "abcd"
+leaves = st.builds(Token, st.sampled_from(Channel), st.sampled_from(LETTERS)) | st.builds(
+    Ids, st.lists(st.integers(0, 15).map(key), max_size=9).map(tuple)
+)
+trees = st.recursive(
+    leaves,
+    lambda inner: st.builds(
+        Bool, *[st.lists(inner, max_size=n).map(tuple) for n in (1, 3, 1, 1)], st.integers(0, 2)
+    ),
+    max_leaves=6,
+)
+
+
+def holds(query, number):
+    if isinstance(query, Token):
+        return bool(number >> LETTERS.index(query.token) & 1) == (query.channel == Channel.SCORED)
+    if isinstance(query, Ids):
+        return key(number) in query.ids
+    return (
+        all(holds(child, number) for child in query.must + query.filter)
+        and not any(holds(child, number) for child in query.must_not)
+        and sum(holds(child, number) for child in query.should) >= query.min_should
+    )
+
+
+def test_any_tree_matches_what_its_logic_says(backend, index):
+    changes = []
+    for number in range(16):
+        present = {letter: 1 for letter in LETTERS if holds(scored(letter), number)}
+        changes.append(Change(key(number), None, 1, present, tuple(set(LETTERS) - present.keys())))
+    backend.tokens.apply(index, changes)
+
+    @given(trees)
+    @settings(max_examples=300)
+    def check(query):
+        answer, expected = best(backend, index, query), {key(n) for n in range(16) if holds(query, n)}
+        assert ({match.id for match in answer.best}, answer.count) == (expected, len(expected))
+
+    check()
+
+
+def test_a_missing_index_is_an_error_and_not_an_empty_answer(backend):
+    with pytest.raises(BackendError, match="missing"):
+        best(backend, "absent", Bool())
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda backend, index: backend.tokens.create("../outside"),
+        lambda backend, index: backend.blobs.put({"Not a label": b""}),
+        lambda backend, index: backend.tokens.apply(index, [Change("short", None, 1)]),
+        lambda backend, index: backend.tokens.apply(index, [Change(key(1), None, 1, {"a": 10**12})]),
+        lambda backend, index: backend.tokens.apply(index, [Change(key(1), None, 1)] * 2),
+        lambda backend, index: best(backend, index, Bool(), 10**9),
+        lambda backend, index: best(backend, index, Bool(should=(scored("a"),) * 5000)),
+        lambda backend, index: best(backend, index, scored("a", math.nan)),
+    ],
+)
+def test_a_request_past_the_rules_is_refused(backend, index, call):
+    with pytest.raises(BadRequestError):
+        call(backend, index)

@@ -1,0 +1,43 @@
+import base64
+
+import pytest
+
+from edge_gateway.crypto.root_key import create_root_key, load_root_key
+from edge_gateway.errors import FormatError, RootKeyError
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "root.key"
+
+
+def test_the_file_is_private_and_never_overwritten(path):
+    assert create_root_key(path)
+    first = path.read_bytes()
+    assert not create_root_key(path)
+    assert path.read_bytes() == first
+    assert path.stat().st_mode & 0o777 == 0o600
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_wrapped_key_needs_its_passphrase(path):
+    create_root_key(path, "café")
+    secret = load_root_key(path, lambda: "cafe\u0301").reveal_secret()
+    assert base64.b64encode(secret) not in path.read_bytes()
+    with pytest.raises(RootKeyError, match="is wrong"):
+        load_root_key(path, "tea")
+    with pytest.raises(RootKeyError, match="needs its passphrase"):
+        load_root_key(path, None)
+
+
+@pytest.mark.parametrize("contents", [b"", b"\xff" * 32, b'{"format": 1, "key": "AAAA"}', b"[]"])
+def test_a_damaged_file_is_named(path, contents):
+    path.write_bytes(contents)
+    with pytest.raises(RootKeyError, match="damaged"):
+        load_root_key(path, None)
+
+
+def test_a_later_format_is_refused_by_name(path):
+    path.write_text('{"format": 2}')
+    with pytest.raises(FormatError, match="format 2"):
+        load_root_key(path, None)

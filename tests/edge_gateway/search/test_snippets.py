@@ -1,0 +1,36 @@
+from hypothesis import given
+from hypothesis import strategies as st
+
+from edge_gateway.search.snippets import cut
+from edge_gateway.text.analyzer import content_terms
+from tests.support import docs
+
+
+def marked(snippet):
+    return [snippet.text[start:end] for start, end in snippet.highlights]
+
+
+def test_the_stretch_with_most_different_terms_is_chosen():
+    text = (
+        "Banks, banks, banks. " + "Filler goes here. " * 40 + "The Café’s bank gave loans. " + "More. " * 90
+    )
+    snippet = cut(text, {"bank": 1, "loan": 1, "cafe": 1})
+    assert snippet.text.startswith("… The Café’s bank")
+    assert marked(snippet) == ["Café", "bank", "loans"]
+
+
+def test_unspaced_text_is_marked():
+    assert marked(cut("私は名古屋に住む。", dict.fromkeys(content_terms("名古屋"), 1))) == ["名古屋"]
+
+
+@given(st.text(max_size=400), st.text(max_size=400))
+def test_a_word_in_any_text_is_found_and_marked(before, after):
+    snippet = cut(f"{before} needle {after}", {"needl": 1})
+    assert "needle" in marked(snippet)
+    assert len(snippet.text) <= 244
+
+
+def test_a_match_deep_in_a_long_document_is_shown(gateway):
+    gateway.add(docs(long="Nothing of note. " * 200_000 + "The needle is here."))
+    (hit,) = gateway.search("needles", mode="keyword").hits
+    assert [text for text, is_marked in hit.pieces() if is_marked] == ["needle"]

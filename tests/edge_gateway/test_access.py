@@ -1,0 +1,84 @@
+import pytest
+
+from edge_gateway import Document, ForbiddenError, NotFoundError
+from edge_gateway.access import User
+from edge_gateway.accounts import Accounts
+from tests.support import docs, found, ids
+
+BOARD = frozenset({"board"})
+
+
+@pytest.fixture
+def gateway(gateway, home):
+    accounts = Accounts(home / "accounts.sqlite")
+    accounts.add("reader", "reader", [])
+    accounts.add("writer", "writer", ["staff"])
+    accounts.add("director", "reader", ["board"])
+    gateway.add([Document(id="closed", text="report of a robbery", allow=BOARD), *docs(open="annual report")])
+    return gateway
+
+
+@pytest.mark.parametrize("mode", ["smart", "keyword"])
+def test_hits_and_totals_cover_only_readable_documents(gateway, mode):
+    gateway.work()
+    for user, expected in (
+        ("reader", ["open"]),
+        ("director", ["closed", "open"]),
+        (None, ["closed", "open"]),
+    ):
+        results = gateway.search("report", user=user, mode=mode)
+        assert (sorted(ids(results)), results.total) == (expected, len(expected))
+        assert gateway.status(user=user).documents == len(expected)
+
+
+def test_a_user_who_may_read_little_still_gets_full_pages(gateway):
+    gateway.add(Document(id=f"c{n}", text="report report", allow=BOARD) for n in range(300))
+    gateway.add(Document(id=f"o{n}", text="report and some other words") for n in range(12))
+    assert len(found(gateway, "report", user="reader", mode="smart")) == 10
+
+
+def test_the_card_is_checked_even_if_the_host_ignores_the_filter(gateway, monkeypatch):
+    monkeypatch.setattr(User, "read_filter", lambda self: ())
+    for mode in ("smart", "keyword"):
+        assert found(gateway, "report", user="reader", mode=mode) == ["open"]
+
+
+def test_a_forbidden_id_reads_as_a_missing_one_and_cannot_be_written(gateway):
+    with pytest.raises(NotFoundError, match="no document 'closed'"):
+        gateway.get("closed", user="writer")
+    with pytest.raises(ForbiddenError):
+        gateway.put(Document(id="closed", text="mine"), user="writer")
+    assert gateway.remove(["closed"], user="writer") == []
+    assert gateway.get("closed").text == "report of a robbery"
+
+
+def test_a_reader_cannot_write(gateway):
+    with pytest.raises(ForbiddenError):
+        gateway.remove(["open"], user="reader")
+    with pytest.raises(ForbiddenError):
+        gateway.add(docs(new="x"), "another", user="reader")
+    assert gateway.collections() == ["default"]
+
+
+def test_replacing_keeps_the_readers_unless_told_otherwise(gateway):
+    gateway.add(docs(closed="revised"))
+    assert found(gateway, "revised", user="reader") == []
+    gateway.put(Document(id="closed", text="revised", allow=frozenset()))
+    assert found(gateway, "revised", user="reader") == ["closed"]
+
+
+def test_closing_a_document_takes_it_out_of_an_earlier_search(gateway):
+    search_id = gateway.search("report", user="reader").search_id
+    gateway.put(Document(id="open", text="annual report", allow=BOARD))
+    assert gateway.search(search_id=search_id, user="reader").hits == []
+    with pytest.raises(NotFoundError, match="no such search"):
+        gateway.search(search_id=search_id, user="director")
+
+
+def test_a_word_from_the_vocabulary_is_shown_only_to_those_who_can_read_it(gateway):
+    gateway.work()
+    shown = {
+        user: str(gateway.search("burglary", user=user, explain=True)) for user in ("reader", "director")
+    }
+    assert "robbery" in shown["director"]
+    assert "robbery" not in shown["reader"]

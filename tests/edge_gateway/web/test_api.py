@@ -1,0 +1,184 @@
+import io
+import json
+import logging
+import re
+from urllib.parse import quote
+
+import jsonschema
+import pytest
+from openapi_spec_validator import validate
+
+from edge_gateway import Gateway
+from edge_gateway.accounts import Accounts
+from edge_gateway.web import errors
+from edge_gateway.web.app import MAX_BODY_BYTES, create_app
+from tests.support import ROOT, Host, open_gateway
+
+SPEC = json.loads((ROOT / "edge_gateway" / "web" / "openapi.json").read_text())
+
+
+@pytest.fixture
+def gateway(home):
+    with open_gateway(home) as gateway:
+        yield gateway
+
+
+@pytest.fixture
+def accounts(gateway, home):
+    return Accounts(home / "accounts.sqlite")
+
+
+@pytest.fixture
+def app(gateway, accounts):
+    return create_app(gateway, accounts)
+
+
+@pytest.fixture
+def call(app, accounts):
+    """Call the API, and hold every JSON answer to the OpenAPI file."""
+    tokens = {role: accounts.add(role, role, []) for role in ("admin", "reader")}
+
+    def call(method, path, role="admin", **settings):
+        headers = {"Authorization": f"Bearer {tokens.get(role, role)}"}
+        response = app.test_client().open(f"/api/v1{path}", method=method, headers=headers, **settings)
+        if response.status_code >= 400:
+            described = SPEC["components"]["responses"]["Error"]
+        else:
+            route = re.sub(r"(?<=/documents/).*", "{id}", path.split("?")[0])
+            described = SPEC["paths"][f"/api/v1{route}"][method.lower()]["responses"][
+                str(response.status_code)
+            ]
+        if schema := described["content"][response.mimetype].get("schema"):
+            jsonschema.validate(response.json, {**schema, "components": SPEC["components"]})
+        return response
+
+    return call
+
+
+def test_the_openapi_file_is_valid_and_lists_every_route_and_error(app):
+    validate(SPEC)
+    served = {
+        (rule.rule.replace("<id:id>", "{id}"), method.lower())
+        for rule in app.url_map.iter_rules()
+        for method in rule.methods - {"HEAD", "OPTIONS"}
+        if rule.endpoint.startswith(("api.", "health"))
+    }
+    assert served == {(path, method) for path, methods in SPEC["paths"].items() for method in methods}
+    shape = SPEC["components"]["responses"]["Error"]["content"]["application/json"]["schema"]
+    codes = {code for _, code in errors.CODES.values()} | {*errors.HTTP_CODES.values(), "internal"}
+    assert codes == set(shape["properties"]["error"]["properties"]["code"]["enum"])
+
+
+def test_nothing_but_the_health_check_is_open(app):
+    for rule in app.url_map.iter_rules():
+        for method in rule.methods - {"HEAD", "OPTIONS"} if rule.endpoint != "static" else ():
+            response = app.test_client().open(rule.rule.replace("<id:id>", "x"), method=method)
+            assert response.status_code == (200 if rule.rule == "/healthz" else 401), rule
+
+
+@pytest.mark.parametrize("document_id", ["plain", "/abs//path/x.txt", "a b?c#d%e/é"])
+def test_a_document_is_added_found_read_and_removed(call, document_id):
+    body, url = (
+        {"id": document_id, "title": "Title", "text": "some otters", "topic": "nature"},
+        f"/documents/{quote(document_id, safe='')}",
+    )
+    assert [call("POST", "/documents", json=body).status_code for _ in range(2)] == [201, 200]
+    results = call("GET", "/search?q=otter&filter=topic=nature&explain=true", "reader").json
+    assert (results["total"], results["hits"][0]["id"], results["hits"][0]["highlights"]) == (
+        1,
+        document_id,
+        [[5, 11]],
+    )
+    assert call("GET", url, "reader").json["metadata"] == {"topic": "nature"}
+    assert call("GET", "/status").json["documents"] == 1
+    assert [call("DELETE", url, role).status_code for role in ("reader", "admin", "admin")] == [403, 200, 404]
+    assert call("GET", "/search?q=otter").json["total"] == 0
+
+
+def test_an_uploaded_file_comes_back_as_an_attachment(call):
+    original = "<script>café</script>".encode("utf-16")
+    form = {"file": (io.BytesIO(original), "naïve notes.txt"), "collection": "files"}
+    assert call("POST", "/documents", data=form).json == {"id": "naïve notes.txt", "outcome": "indexed"}
+    response = call("GET", "/documents/naïve notes.txt?collection=files&original=true")
+    assert response.data == original
+    assert response.headers["Content-Disposition"].startswith("attachment")
+
+
+def test_a_json_lines_upload_succeeds_only_if_every_line_does(call):
+    lines = b'{"id": "a", "text": "x"}\n'
+    assert call("POST", "/documents", data={"file": (io.BytesIO(lines), "d.jsonl")}).json["indexed"] == 1
+    response = call("POST", "/documents", data={"file": (io.BytesIO(lines + b"{"), "d.jsonl")})
+    assert response.status_code == 400
+    assert "line 2" in response.json["error"]["message"]
+
+
+def test_feedback_shows_in_the_history_until_it_is_erased(call):
+    call("POST", "/documents", json={"id": "a", "text": "otters"})
+    search_id = call("GET", "/search?q=otters", "reader").json["search_id"]
+    body = {"search_id": search_id, "id": "a", "dwell_seconds": 12}
+    assert call("POST", "/feedback", "admin", json=body).status_code == 404
+    assert call("POST", "/feedback", "reader", json=body | {"dwell_seconds": -1}).status_code == 400
+    assert call("POST", "/feedback", "reader", json=body).json == {"recorded": True}
+    assert call("GET", "/interests", "reader").json["history"][0]["opened"] == [
+        {"id": "a", "dwell_seconds": 12}
+    ]
+    assert call("PUT", "/interests", "reader", json={"enabled": False}).json == {"enabled": False}
+    assert call("POST", "/feedback", "reader", json=body).json == {"recorded": False}
+    call("DELETE", "/interests", "reader")
+    assert call("GET", "/interests", "reader").json["history"] == []
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "settings", "status", "message"),
+    [
+        ("GET", "/search?q=x", {"role": "wrong-token"}, 401, "token"),
+        ("GET", "/search", {}, 400, "empty"),
+        ("GET", "/search?q=x&limit=ten", {}, 400, "limit"),
+        ("GET", "/search?q=x&mode=clever", {}, 400, "mode"),
+        ("GET", "/search?q=x&collection=other", {}, 404, "collection"),
+        ("GET", "/search?search_id=stale", {}, 404, "expired"),
+        ("GET", "/nowhere", {}, 404, "not found"),
+        ("PATCH", "/search", {}, 405, "not allowed"),
+        ("POST", "/documents", {"data": b"{"}, 400, "JSON"),
+        ("POST", "/documents", {"json": {"text": "x"}}, 400, '"id"'),
+        ("POST", "/documents", {"json": {"id": "a", "text": ["x"]}}, 400, '"text"'),
+        ("POST", "/documents", {"json": {"id": "a", "text": "x", "allow": "staff"}}, 400, "allow"),
+        ("POST", "/documents", {"data": {"file": (io.BytesIO(b"%PDF-"), "a.pdf")}}, 400, "Unsupported"),
+        (
+            "POST",
+            "/documents",
+            {"environ_overrides": {"CONTENT_LENGTH": str(MAX_BODY_BYTES + 1)}},
+            413,
+            "limit",
+        ),
+    ],
+)
+def test_every_refusal_has_one_shape_and_names_its_cause(call, method, path, settings, status, message):
+    call("POST", "/documents", json={"id": "a", "text": "x"})
+    response = call(method, path, **settings)
+    assert response.status_code == status
+    assert message in response.json["error"]["message"]
+
+
+def test_an_altered_record_is_an_error_and_not_an_empty_result(call, home):
+    call("POST", "/documents", json={"id": "a", "text": "otters"})
+    Host(home).flip("t")
+    response = call("GET", "/search?q=otters")
+    assert (response.status_code, response.json["error"]["code"]) == (502, "integrity")
+
+
+def test_a_bug_is_logged_without_its_message(call, monkeypatch, caplog):
+    monkeypatch.setattr(Gateway, "search", lambda self, query, *_, **__: int(query))
+    with caplog.at_level(logging.INFO):
+        response = call("GET", "/search?q=" + "confi" + "dential")
+    assert response.status_code == 500
+    assert "ValueError" in caplog.text
+    assert "confidential" not in caplog.text + response.text
+
+
+def test_tokens_are_stored_hashed_and_can_be_replaced(call, accounts, home):
+    old, new = accounts.add("ann", "reader", []), accounts.issue("ann", "api")
+    assert [call("GET", "/openapi.json", token).status_code for token in (old, new)] == [401, 200]
+    assert not any(new.encode() in path.read_bytes() for path in home.glob("accounts.*"))
+    accounts.remove("ann")
+    assert call("GET", "/openapi.json", new).status_code == 401

@@ -1,0 +1,110 @@
+"""`edge-gateway serve`, as real processes."""
+
+import html
+import re
+import socket
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+import requests
+
+from tests.support import SAMPLE, eventually, run, running
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    home = tmp_path_factory.mktemp("served")
+    with running(home / "log", "--home", home, "serve") as server:
+        server.home, server.link = home, server.process.stdout.readline().split()[-1]
+        server.headers = {
+            "Authorization": f"Bearer {run(home, 'users', 'add', 'ann', '--admin').stdout.strip()}"
+        }
+        yield server
+
+
+def api(server, method, path, **settings):
+    response = requests.request(
+        method, f"{server.url}/api/v1{path}", headers=server.headers, timeout=60, **settings
+    )
+    assert response.ok, response.text
+    return response.json()
+
+
+def test_workers_and_the_command_line_write_to_one_home_at_once(server):
+    def post(number):
+        api(
+            server,
+            "POST",
+            "/documents?collection=busy",
+            json={"id": f"d{number}", "text": f"posted n{number}"},
+        )
+        assert api(server, "GET", f"/search?collection=busy&q=n{number}")["hits"][0]["id"] == f"d{number}"
+
+    with ThreadPoolExecutor(6) as pool:
+        adds = [
+            pool.submit(run, server.home, "add", SAMPLE / name, "-c", "busy") for name in ("law", "sport")
+        ]
+        list(pool.map(post, range(30)))
+        assert [add.result().returncode for add in adds] == [0, 0]
+    eventually(lambda: api(server, "GET", "/status?collection=busy")["with_vectors"] == 37)
+
+
+def test_the_link_signs_in_once_and_text_stays_text_on_the_page(server):
+    markup = '<img src=x onerror="alert(1)">'
+    api(
+        server, "POST", "/documents", json={"id": markup, "title": markup, "text": f"A walrus {markup} swam."}
+    )
+    browser = requests.Session()
+    assert browser.get(server.link).ok
+    assert requests.get(server.link).status_code == 401
+
+    page = browser.get(server.url, params={"q": f"walrus {markup}"})
+    document = browser.get(server.url + html.unescape(re.search(r'href="(/document[^"]+)', page.text)[1]))
+
+    assert "<mark>walrus</mark>" in page.text
+    assert "swam" in document.text
+    assert "<img" not in page.text + document.text
+    assert "default-src 'none'" in page.headers["Content-Security-Policy"]
+    assert browser.get(f"{server.url}/api/v1/search?q=walrus").status_code == 401
+    assert requests.get(
+        run(server.home, "users", "link", "ann").stdout.strip(), allow_redirects=False
+    ).cookies
+
+
+def test_the_log_has_routes_and_no_query_id_or_token(server):
+    api(server, "POST", "/documents", json={"id": "secretid", "text": "secrettext"})
+    api(server, "GET", "/search?q=secretquery")
+    api(server, "GET", "/documents/secretid")
+    requests.get(f"{server.url}/secretpath")
+    assert (
+        requests.get(f"{server.url}/api/v1/search?q={'secret' * 2000}").json()["error"]["code"] == "too_large"
+    )
+    with socket.create_connection(("127.0.0.1", int(server.url.rsplit(":", 1)[1]))) as raw:
+        raw.sendall(b"GET /api/v1/search?q=secret with spaces HTTP/1.1\r\n\r\n")
+        assert b"bad_request" in raw.recv(4096)
+    log = server.log.read_text()
+    assert "GET /api/v1/documents/<id:id> 200" in log
+    assert not re.search("secret|eg_|Traceback", log)
+
+
+def test_a_port_in_use_is_named(server):
+    result = run(server.home, "serve", "--port", server.url.rsplit(":", 1)[1], check=False)
+    assert result.returncode == 1
+    assert "already in use" in result.stderr
+
+
+@pytest.mark.skipif(not Path("/proc").is_dir(), reason="It lists processes through /proc.")
+def test_one_job_runner_lives_exactly_as_long_as_the_server(home, tmp_path):
+    def runners():
+        count = 0
+        for path in Path("/proc").glob("[0-9]*/cmdline"):
+            try:
+                count += f"jobs.daemon\0{home}\0".encode() in path.read_bytes()
+            except OSError:
+                continue
+        return count
+
+    with running(tmp_path / "log", "--home", home, "serve"):
+        eventually(lambda: runners() == 1)
+    eventually(lambda: runners() == 0)

@@ -41,10 +41,10 @@ class Document:
 
 @dataclass(frozen=True, slots=True)
 class Problem:
-    """Something that was not added, and why."""
+    """Something that was not added, and why. Or a warning about something that was."""
 
     name: str
-    outcome: Literal["skipped", "failed"]
+    outcome: Literal["skipped", "failed", "warning"]
     reason: str
 
 

@@ -11,6 +11,7 @@ from edge_gateway.readers.records import read_lines
 
 Judgments = dict[str, dict[str, int]]
 
+_HEADER = re.compile(r"(q|topic).* (corpus|doc|pid).* (score|rel|grade|label).*", re.IGNORECASE)
 _GRADE = re.compile(r"[+-]?\d{1,6}(\.0*)?")
 
 
@@ -50,9 +51,11 @@ def read_judgments(path: Path) -> Judgments:
     ]
     for number, line in rows:
         cells = [cell.strip().strip('"') for cell in line.strip().split("\t")]
-        if len(cells) == 3 and _GRADE.fullmatch(cells[2]):
+        if len(cells) == 3 and all(cells) and _GRADE.fullmatch(cells[2]):
             judgments.setdefault(cells[0], {})[cells[1]] = max(int(float(cells[2])), 0)
-        elif number != rows[0][0] or len(cells) != 3:  # The first line may be a header.
+        elif (
+            number != rows[0][0] or len(cells) != 3 or not _HEADER.fullmatch(" ".join(cells))
+        ):  # The first line may be a header.
             raise InputError(
                 f"{path}, line {number}: expected query id, document id and grade, with tabs between."
             )

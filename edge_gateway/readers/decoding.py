@@ -3,6 +3,7 @@
 import codecs
 import re
 
+from edge_gateway.documents import Problem
 from edge_gateway.errors import InputError
 
 LENIENT = "edge-gateway-windows-1252"
@@ -71,6 +72,15 @@ def detect(data: bytes, legacy: str | None = None) -> str:
     if guess := from_bytes(data).best():
         return guess.encoding
     raise InputError("The file's text encoding cannot be told. Name it with --encoding.")
+
+
+def doubts(name: str, encoding: str, legacy: str | None) -> list[Problem]:
+    """A warning if `detect` chose among code pages, which short texts make unreliable."""
+    if encoding == legacy or encoding.startswith("utf"):
+        return []
+    return [
+        Problem(name, "warning", f"Its encoding was guessed as {encoding}. If that is wrong, use --encoding.")
+    ]
 
 
 def _unmarked_utf16(sample: bytes) -> str:

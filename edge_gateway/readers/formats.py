@@ -7,7 +7,7 @@ from typing import IO
 
 from edge_gateway.documents import MAX_TEXT_BYTES, Document, Problem, check_groups, check_size
 from edge_gateway.errors import InputError
-from edge_gateway.readers.decoding import NotTextError, check_encoding, decode
+from edge_gateway.readers.decoding import NotTextError, check_encoding, decode, detect, doubts
 from edge_gateway.readers.records import read_lines
 
 _TEXT_TYPES = {
@@ -47,7 +47,9 @@ def read_file(stream: IO[bytes], name: str, options: ReadOptions) -> Iterator[Do
         if is_json_lines(name):
             yield from read_lines(stream, name, options.allow, options.encoding)
         else:
-            yield read_document(stream, name, options)
+            document = read_document(stream, name, options)
+            yield from doubts(name, detect(document.original or b"", options.encoding), options.encoding)
+            yield document
     except InputError as error:
         yield Problem(name, "skipped" if isinstance(error, NotTextError) else "failed", str(error))
     except UnicodeError as error:

@@ -8,7 +8,7 @@ from typing import IO, Any
 
 from edge_gateway.documents import MAX_TEXT_BYTES, Document, Problem
 from edge_gateway.errors import InputError
-from edge_gateway.readers.decoding import LENIENT, detect
+from edge_gateway.readers.decoding import LENIENT, detect, doubts
 
 _LONGEST_LINE = 2 * MAX_TEXT_BYTES
 _SAMPLE = 1 << 20
@@ -46,6 +46,7 @@ def read_lines(
     stream: IO[bytes], name: str, allow: frozenset[str] | None, legacy: str | None
 ) -> Iterator[Document | Problem]:
     encoding = detect(stream.read(_SAMPLE), legacy)
+    yield from doubts(name, encoding, legacy)
     stream.seek(0)
     lines = io.TextIOWrapper(stream, encoding, LENIENT)
     number, empty = 0, True

@@ -16,7 +16,7 @@ _OCCURRENCES = 24
 _CHUNKS_PER_ROUND = 16
 _PASSAGE_REACH = 800
 _SENTENCE = re.compile(r"\S.*?(?:[.!?](?=\s)|\n\s*\n|$)", re.DOTALL)
-_BLANK = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
+_BLANK = re.compile(r"(?:\x1b\[[0-9;]*m|[\s\x00-\x1f\x7f-\x9f])+")
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ _UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}
 _LETTER = rf"[[\p{{L}}\p{{N}}]--[{_UNSPACED}ʼ]]"
 _INSIDE = r"[\p{M}\u00ad\u200c\u200d\u2060]"
 _WORD = regex.compile(
+    r"\x1b\[[0-9;]*m(*SKIP)(*FAIL)|"  # A terminal's colour code, as in a log, is no part of a word.
     rf"(?P<unspaced>(?:[[{_UNSPACED}]--\p{{P}}]\p{{M}}*)+)"
     rf"|(?P<word>{_LETTER}(?:{_LETTER}|{_INSIDE})*)(?:['’ʼ](?P<clitic>(?i:s|t|d|m|ll|re|ve))(?!{_LETTER}))?",
     regex.V1,

@@ -54,7 +54,13 @@ def test_eval_reports_each_mode_and_leaves_the_home_alone(home, beir):
 
 
 @pytest.mark.parametrize(
-    ("qrels", "message"), [("h\th\th\nq1\td1\thigh", "line 2"), ("q9\td1\t1", "'q9'"), ("", "no judgments")]
+    ("qrels", "message"),
+    [
+        ("q1\td1\t1\nq1\td1\thigh", "line 2"),
+        ("score\tcorpus-id\tquery-id\n1\t1\t1", "line 1"),
+        ("q9\td1\t1", "'q9'"),
+        ("", "no judgments"),
+    ],
 )
 def test_bad_judgments_are_named(beir, qrels, message):
     (beir / "qrels" / "test.tsv").write_text(qrels)

@@ -109,3 +109,9 @@ def test_each_line_of_json_lines_has_its_own_outcome(gateway, folder):
     )
     assert found(gateway, "beta") == ["7"]
     assert found(gateway, "gamma")[0].endswith("d.jsonl#4")
+
+
+def test_a_guessed_code_page_comes_with_a_warning(gateway, folder):
+    (folder / "ru.txt").write_text("Суд отклонил апелляцию и оставил решение без изменения. " * 3, "cp1251")
+    assert problems(gateway.add_files([folder]))["ru.txt"][0] == "warning"
+    assert gateway.add_files([folder], encoding="cp1251").problems == []

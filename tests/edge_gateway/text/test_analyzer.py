@@ -17,6 +17,7 @@ from edge_gateway.text.headline import headline
         ("Mary’s dog doesn't", ["mari", "dog"]),
         ("vitamin D, T-cells", ["vitamin", "d", "t", "cell"]),
         ("hy\u00adphen", ["hyphen"]),
+        ("\x1b[1;31mError\x1b[0m", ["error"]),
         ("tin cans", ["tin", "can"]),
         ("名古屋 हिन्दी", ["名", "名古", "古", "古屋", "屋", "हिन्दी"]),
     ],

@@ -94,6 +94,9 @@ class TokenIndex(Protocol):
     def scan(self, index: str, query: Query, after: str = "", limit: int = 1000) -> list[Match]:
         """The first matches with ids past `after`, in order of id, with a score of 0."""
 
+    def commonest(self, index: str, limit: int) -> list[str]:
+        """The scored tokens that are in the most entries, commonest first. For audits: it may be slow."""
+
 
 class Backend(Protocol):
     """One place to keep collections."""

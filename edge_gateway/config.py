@@ -39,6 +39,7 @@ class ModelsConfig(_Section, frozen=True):
 
 class SearchConfig(_Section, frozen=True):
     synonyms: str = "synonyms.txt"
+    cache_megabytes: Annotated[int, Meta(ge=0)] = 64
 
 
 class ServerConfig(_Section, frozen=True):
@@ -48,7 +49,7 @@ class ServerConfig(_Section, frozen=True):
 
 class Config(_Section, frozen=True):
     format: int = _FORMAT
-    scheme: str = "s3bd"
+    scheme: str = "sealed"
     backend: BackendConfig = BackendConfig()
     models: ModelsConfig = ModelsConfig()
     search: SearchConfig = SearchConfig()

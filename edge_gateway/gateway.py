@@ -1,10 +1,9 @@
 """The gateway. The command line, the REST API and the page are thin doors onto this class."""
 
-import hashlib
 import os
-import socket
 import time
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import TracebackType
@@ -45,7 +44,7 @@ from edge_gateway.storage.directory import Directory
 from edge_gateway.storage.reader import read_document
 from edge_gateway.storage.writer import Writer
 
-_LEASE_POLL_SECONDS = 2
+_POLL_SECONDS = 0.5
 
 
 class CollectionStatus(Struct, frozen=True):
@@ -108,7 +107,9 @@ class Gateway:
         options = ReadOptions.checked(allow, encoding)
         walk = FileWalk(map(Path, paths), private=[self._home.path, self._home.cache])
         with progress("Adding", "bytes") as report:
-            return self.add(walk.read(options, report), collection)
+            added = self.add(walk.read(options, report), collection)
+        self._parts(collection).collection.index.maintain(lambda: None)  # A bulk load leaves many segments.
+        return added
 
     def put(
         self, document: Document, collection: str = DEFAULT_COLLECTION, *, user: str | None = None
@@ -173,7 +174,7 @@ class Gateway:
         return summarise(parts.collection, parts.store.current(), parts.history, self._user(user))
 
     def enable_interests(self, enabled: bool, *, user: str | None = None) -> None:
-        """While it is off, in every collection, nothing is recorded and history affects no search."""
+        """While it is off, in every collection, nothing joins the history, and it affects no search."""
         self._histories.set_paused(self._user(user).name, not enabled)
 
     def erase_interests(self, *, user: str | None = None) -> None:
@@ -190,7 +191,7 @@ class Gateway:
         opened, readable = self._parts(collection).collection, self._user(user).read_filter()
         documents = opened.count(tree.Bool(filter=readable))
         with_vectors = opened.count(tree.Bool(filter=(tree.Term(*FIRST_PASSAGE), *readable)), Layer.CONCEPTS)
-        pending = sum(map(len, opened.journal.labels()))
+        pending = sum(entry.settled for entry in opened.journal.entries())
         backend = self._home.config.backend_of(collection)
         return CollectionStatus(
             collection, opened.scheme, backend, documents, min(with_vectors, documents), pending
@@ -199,17 +200,19 @@ class Gateway:
     def work(self, collection: str = DEFAULT_COLLECTION, *, progress: Progress = silent) -> None:
         """Finish the collection's background work, or wait for whoever is doing it."""
         parts = self._parts(collection)
-        holder = hashlib.sha256(
-            os.fsencode(f"{socket.gethostname()}:{self._home.path.resolve()}")
-        ).hexdigest()
-        with self._home.lock(f"{parts.collection.vault.prefix}-jobs"):
+        lock = self._home.lock(f"{parts.collection.vault.prefix}-jobs")
+        runner = Runner(parts.collection, parts.store, self._models, self._home.identity, progress)
+        with progress("Waiting for another job runner", "documents") as waiting:
             while True:
-                try:
-                    Runner(parts.collection, parts.store, self._models, holder, progress).run()
+                # A TimeoutError is the lock's: the runner's own come as a BackendError.
+                with suppress(LeaseHeldError, TimeoutError), lock.acquire(_POLL_SECONDS):
+                    runner.run()
+                    train_due_models(parts.history, parts.store.current())
                     break
-                except LeaseHeldError:
-                    time.sleep(_LEASE_POLL_SECONDS)
-            train_due_models(parts.history, parts.store.current())
+                status = self.status(collection)
+                waiting(status.with_vectors, status.documents)
+                time.sleep(_POLL_SECONDS)
+        self._rankings.expire()
 
     def prepare_models(self, *, load: bool = False, progress: Progress = silent) -> None:
         """Fetch and build the public models if they are missing. Smart search and `work` need them.

@@ -1,6 +1,8 @@
 """The home folder: the root key, the configuration and all else that stays on the premises."""
 
+import hashlib
 import os
+import platform
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -42,6 +44,11 @@ class Home:
         if named := os.environ.get(CACHE_VARIABLE):
             return Path(named).expanduser().absolute()
         return self.resolve(self.config.models.cache or platformdirs.user_cache_dir("edge-gateway"))
+
+    @property
+    def identity(self) -> str:
+        """Tells this home from those of other gateways."""
+        return hashlib.sha256(os.fsencode(f"{platform.node()}:{self.path.resolve()}")).hexdigest()
 
     def resolve(self, configured: str) -> Path:
         """A path from the configuration, where a relative one starts at the home folder."""

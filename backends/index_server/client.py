@@ -155,6 +155,9 @@ class _RemoteTokens:
     def scan(self, index: str, query: Query, after: str = "", limit: int = 1000) -> list[Match]:
         return list(self._connection.read("tokens/scan", index, query, after, limit))
 
+    def commonest(self, index: str, limit: int) -> list[str]:
+        return list(self._connection.read("tokens/commonest", index, limit))
+
 
 class RemoteIndexServer:
     """Tries a call four times at most, and once only if it times out."""

@@ -99,6 +99,12 @@ class TantivyTokens:
             matches = _matches(searcher, [(0.0, address) for _, address in hits])
         return sorted((match for match in matches if match.id > after), key=lambda match: match.id)[:limit]
 
+    def commonest(self, index: str, limit: int) -> list[str]:
+        limits.require_limit(limit)
+        with self._errors(index):
+            counted = self._index(index).searcher().terms_with_prefix(schema.SCORED, "", limit=limit)
+        return [token for token, _ in counted]
+
     def close(self) -> None:
         self._open.clear()
 

@@ -26,4 +26,5 @@ CALLS = {
     "tokens/lookup": Signature(tuple[str, list[str]], list[int | None]),
     "tokens/search": Signature(tuple[list[Search]], list[Matches]),
     "tokens/scan": Signature(tuple[str, Query, str, int], list[Match]),
+    "tokens/commonest": Signature(tuple[str, int], list[str]),
 }

@@ -4,10 +4,10 @@ import io
 import os
 import sys
 
-from edge_gateway.cli import administration, documents, evaluating, searching, servers, users
+from edge_gateway.cli import administration, auditing, documents, evaluating, searching, servers, users
 from edge_gateway.cli.options import cli
 
-__all__ = ["administration", "documents", "evaluating", "main", "searching", "servers", "users"]
+__all__ = ["administration", "auditing", "documents", "evaluating", "main", "searching", "servers", "users"]
 
 
 def main() -> None:

@@ -41,6 +41,7 @@ def init(scheme: str | None, backend: str | None, wrap: bool) -> None:
         tell_of_new_key(home.root_key)
     if result.unreachable:
         tell(f"Warning: the backend was not checked. {result.unreachable}")
+        tell("If it holds collections already, they need the root key that they were made with.")
     if result.left_behind:
         tell(f"These collections stay on {home.config.backend.url}: {', '.join(result.left_behind)}.")
     config = open_home().config

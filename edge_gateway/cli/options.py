@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 if TYPE_CHECKING:
+    from edge_gateway.crypto.root_key import Passphrase
     from edge_gateway.gateway import Gateway
     from edge_gateway.home import Home
+    from edge_gateway.storage.directory import Directory
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -84,15 +86,25 @@ def open_home() -> "Home":
 def open_gateway(*, with_models: bool = False) -> "Gateway":
     """`with_models` sets the models up if this is their first use."""
     from edge_gateway.cli.output import progress_bar
-    from edge_gateway.crypto.root_key import PASSPHRASE_VARIABLE
     from edge_gateway.gateway import Gateway
 
     context = click.get_current_context()
-    passphrase = os.environ.get(PASSPHRASE_VARIABLE) or ask_passphrase
-    gateway = context.with_resource(Gateway(context.meta.get(_HOME), passphrase=passphrase))
+    gateway = context.with_resource(Gateway(context.meta.get(_HOME), passphrase=_passphrase()))
     if with_models:
         gateway.prepare_models(progress=progress_bar)
     return gateway
+
+
+def open_directory(home: "Home") -> "Directory":
+    from edge_gateway.storage.directory import Directory
+
+    return Directory(home, _passphrase())
+
+
+def _passphrase() -> "Passphrase":
+    from edge_gateway.crypto.root_key import PASSPHRASE_VARIABLE
+
+    return os.environ.get(PASSPHRASE_VARIABLE) or ask_passphrase
 
 
 def ask_passphrase() -> str | None:

@@ -1,13 +1,12 @@
 """`serve` and `index-server`."""
 
-import os
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
 import click
 
-from edge_gateway.cli.options import Command, ask_passphrase, cli, known_passphrase, open_home
+from edge_gateway.cli.options import Command, cli, known_passphrase, open_directory, open_home
 from edge_gateway.cli.users import sign_in_link
 
 _INDEX_SERVER_THREADS = 16
@@ -44,10 +43,8 @@ def serve(host: str, port: int, tls_cert: Path | None, tls_key: Path | None, no_
     from backends.errors import BackendError
     from edge_gateway.accounts import Accounts
     from edge_gateway.cli.output import progress_bar, tell, tell_of_new_key
-    from edge_gateway.crypto.root_key import PASSPHRASE_VARIABLE
     from edge_gateway.failures import start_logging
     from edge_gateway.model_cache import ModelCache
-    from edge_gateway.storage.directory import Directory
     from edge_gateway.web import serving
     from edge_gateway.web.worker import start_worker
 
@@ -55,7 +52,7 @@ def serve(host: str, port: int, tls_cert: Path | None, tls_key: Path | None, no_
     listener = serving.listen(host, port, tls_cert, tls_key)
     ModelCache(home).prepare(progress_bar)
     # All that is opened here is closed again, for no connection may cross the fork.
-    with closing(Directory(home, os.environ.get(PASSPHRASE_VARIABLE) or ask_passphrase)) as directory:
+    with closing(open_directory(home)) as directory:
         try:
             if directory.ensure_root_key(home.config.backend.url):
                 tell_of_new_key(home.root_key)

@@ -44,6 +44,7 @@ class Runner:
     def run(self) -> None:
         """Raises `LeaseHeldError` if there is work, and another gateway is at it."""
         try:
+            self._maintain()
             self._replace_damaged_entries()
             written = self._pending()
             knowledge, head = self._load()
@@ -54,8 +55,12 @@ class Runner:
                 self._lease.keep()
                 self._store.save_head(Head(knowledge.stamp, changes))
             self._work_through_journal(knowledge)
+            self._maintain()
         finally:
             self._lease.release()
+
+    def _maintain(self) -> None:
+        self._collection.index.maintain(self._lease.keep)
 
     def _pending(self) -> int:
         return sum(len(entry.steps) for entry in self._collection.journal.entries() if entry.settled)
@@ -126,6 +131,7 @@ class Runner:
                 for part in self._slices(knowledge, refs):
                     self._lease.keep()
                     enrich(self._collection, knowledge, part)
+                    self._maintain()  # Merges cannot wait for hours of vectors.
                     done += len(part)
                     report(done, max(total, done))
                 journal.finish(
@@ -134,11 +140,10 @@ class Runner:
 
     def _slices(self, knowledge: Knowledge, refs: Sequence[Ref]) -> Iterator[list[Ref]]:
         """The documents still to do, in parts of a few seconds each."""
-        basis = knowledge.state.basis.id if knowledge.state else b""
         part: list[Ref] = []
         size = 0
         for key, card in self._collection.sound_cards(refs).items():
-            if card.basis != basis:
+            if card.basis != knowledge.basis_id:
                 part.append(card.ref(key))
                 size += card.version.text_bytes
             if size >= _SLICE_BYTES or len(part) >= _SLICE_DOCUMENTS:

@@ -17,7 +17,7 @@ from models.topics import TopicClassifier
 from models.vocabulary import Vocabulary
 from models.word_vectors import WordVectors
 
-_RECHECK_SECONDS = 30
+_RECHECK_SECONDS = 300
 _NEIGHBOURS = 12
 _HEAD, _BODY = b"head", b"body"
 
@@ -35,6 +35,7 @@ class Knowledge:
         self.models = models
         self.state = state
         self.stamp = state.stamp if state else 0
+        self.basis_id = state.basis.id if state else b""
         self.topics: list[Topic] = state.topics.topics if state and state.topics else []
         self.neighbours = lru_cache(maxsize=4096)(self._neighbours)
         self._vault = vault
@@ -106,7 +107,7 @@ class KnowledgeStore:
         self._checked = float("-inf")
 
     def current(self) -> Knowledge:
-        """A change made from this home shows at once, and one from another gateway within half a minute."""
+        """A change made from this home shows at once, and one from another gateway after the next `head`."""
         floor = self.floor()
         if floor > self._current.stamp or time.monotonic() - self._checked > _RECHECK_SECONDS:
             try:

@@ -44,9 +44,13 @@ def of_terms(terms: Sequence[str]) -> bytes:
     return np.array([(term_id(term), 255) for term in terms], dtype=_ROW).tobytes()
 
 
+def length(sketch: bytes) -> int:
+    return len(sketch) // _ROW.itemsize
+
+
 def stack(sketches: Sequence[bytes]) -> Sketches:
     entries = np.frombuffer(b"".join(sketches), dtype=_ROW)
-    rows = np.repeat(np.arange(len(sketches)), [len(sketch) // _ROW.itemsize for sketch in sketches])
+    rows = np.repeat(np.arange(len(sketches)), list(map(length, sketches)))
     weights = entries["weight"].astype(np.float32)
     weights /= np.sqrt(np.bincount(rows, weights**2))[rows]
     return Sketches(rows, entries["term"], weights, len(sketches))

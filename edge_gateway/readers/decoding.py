@@ -45,7 +45,10 @@ def check_encoding(name: str) -> str:
 
 
 def decode(data: bytes, legacy: str | None = None) -> str:
-    return data.decode(detect(data, legacy), LENIENT)
+    try:
+        return data.decode(detect(data, legacy), LENIENT)
+    except UnicodeError as error:
+        raise InputError(f"The file's text cannot be decoded: {error}.") from None
 
 
 def detect(data: bytes, legacy: str | None = None) -> str:

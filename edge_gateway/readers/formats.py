@@ -58,7 +58,7 @@ def read_file(stream: IO[bytes], name: str, options: ReadOptions) -> Iterator[Do
 
 def read_document(stream: IO[bytes], name: str, options: ReadOptions) -> Document:
     path = PurePosixPath(name)
-    kind = _TEXT_TYPES.get(path.suffix.lower())
+    kind = _TEXT_TYPES.get("" if path.suffix[1:].isdigit() else path.suffix.lower())  # As in "notes v1.2".
     if kind is None or stream.read(8).startswith(_OTHER_SIGNATURES):
         what = "Unsupported type" if kind else f"Unsupported type {path.suffix}"
         raise NotTextError(f"{what}: this version reads text, Markdown and JSON Lines.")

@@ -33,13 +33,24 @@ def parse_object(text: str) -> dict[str, Any]:
 
 
 def to_document(record: dict[str, Any], allow: frozenset[str] | None, fallback_id: str = "") -> Document:
-    """`_id` or `id`, `title` and `text` are themselves. Every other key is metadata."""
+    """Keys other than the id, `title`, `text` and `allow` are metadata. `allow` overrides the record's."""
     if "text" not in record and "title" not in record:
         raise InputError(f'It has neither a "text" nor a "title" key. Its keys are {list(record)[:8]}.')
-    metadata = dict(record)
-    document_id = _take(metadata, "_id") or _take(metadata, "id") or fallback_id
-    title, text = _take(metadata, "title"), _take(metadata, "text")
-    return Document(id=document_id, title=title, text=text, metadata=metadata, allow=allow)
+    rest = dict(record)
+    document_id = _take(rest, "_id") or _take(rest, "id") or fallback_id
+    title, text, groups = _take(rest, "title"), _take(rest, "text"), rest.pop("allow", None)
+    if groups is not None and not (
+        isinstance(groups, list) and all(isinstance(group, str) for group in groups)
+    ):
+        raise InputError('Its "allow" must be a list of the groups that may read it.')
+    nested = rest.pop("metadata") if isinstance(rest.get("metadata"), dict) else {}
+    return Document(
+        id=document_id,
+        title=title,
+        text=text,
+        metadata=rest | nested,
+        allow=frozenset(groups) if allow is None and groups is not None else allow,
+    )
 
 
 def read_lines(

@@ -1,6 +1,6 @@
 """What a scheme offers: an index from terms to documents. Records are the same for all schemes."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from enum import Enum
 from typing import NamedTuple, Protocol
 
@@ -57,7 +57,12 @@ class Answer(NamedTuple):
     total: int | None
 
 
-class Index(Protocol):
+class Searchable(Protocol):
+    def search(self, requests: Sequence[Request]) -> list[Answer]:
+        """The best k and, if asked for, the count, for several queries at once."""
+
+
+class Index(Searchable, Protocol):
     def create(self) -> None:
         """Set up an empty index. Safe to repeat."""
 
@@ -67,8 +72,11 @@ class Index(Protocol):
     def lookup(self, keys: Sequence[str], layer: Layer = Layer.WORDS) -> list[int | None]:
         """The current revision of each document."""
 
-    def search(self, requests: Sequence[Request]) -> list[Answer]:
-        """The best k and, if asked for, the count, for several queries in one round trip."""
+    def view(self) -> Searchable:
+        """For the several rounds of one search. It may answer later ones from what the first fetched."""
+
+    def maintain(self, keep_alive: Callable[[], None]) -> None:
+        """Merge and clear up, if that is due. `keep_alive` is called between steps of long work."""
 
     def scan(self, query: Node) -> Iterator[Ref]:
         """All matches, in no set order."""

@@ -7,6 +7,7 @@ from backends.protocols import Backend
 from edge_gateway.errors import ConfigError
 from edge_gateway.schemes.protocol import Index
 from edge_gateway.schemes.s3bd import S3bdIndex
+from edge_gateway.schemes.sealed.index import SealedIndex
 from edge_gateway.storage.vault import Vault
 
 
@@ -16,6 +17,10 @@ class Scheme(NamedTuple):
 
 
 SCHEMES = {
+    "sealed": Scheme(
+        SealedIndex,
+        "counts and size classes at rest, and while it watches, which pages and records are read",
+    ),
     "s3bd": Scheme(
         S3bdIndex,
         "which opaque token is in which document and how often, from which common words can be guessed",

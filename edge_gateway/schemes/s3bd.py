@@ -5,7 +5,7 @@ alike or share readers. It also learns each query's tokens and weights. With oth
 kind it can name most of the common tokens: see docs/security.md.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 
 from backends import protocols, query
@@ -49,11 +49,24 @@ class S3bdIndex:
             for found in self._tokens.search(searches)
         ]
 
+    def view(self) -> "S3bdIndex":
+        return self
+
+    def maintain(self, keep_alive: Callable[[], None]) -> None:
+        """The backend merges its own segments."""
+
     def scan(self, query: tree.Node) -> Iterator[Ref]:
         encrypted, after = self._encrypt(query), ""
         while page := self._tokens.scan(self._names[Layer.WORDS], encrypted, after, _SCAN_PAGE):
             yield from (Ref(match.id, match.revision) for match in page)
             after = page[-1].id
+
+    def hosts_view(self) -> tuple[protocols.TokenIndex, str]:
+        """For an audit: the words' index, just as the host has it."""
+        return self._tokens, self._names[Layer.WORDS]
+
+    def token_of(self, term: str) -> str:
+        return self._scored_token[term]
 
     def _encrypt_change(self, change: Change) -> protocols.Change:
         """Tokens are sorted, so that nothing of the words' order leaves."""
@@ -74,7 +87,7 @@ class S3bdIndex:
             parts = map(self._encrypt_all, (node.must, node.should, node.must_not, node.filter))
             must, should, must_not, filters = parts
             return query.Bool(must, should, must_not, filters, node.min_should)
-        if node.field in (tree.WORDS, tree.CONCEPTS):
+        if node.is_scored:
             return query.Token(query.Channel.SCORED, self._scored_token[node.value], node.weight)
         return query.Token(query.Channel.FILTER, self._filter_token((node.field, node.value)), node.weight)
 

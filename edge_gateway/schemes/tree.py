@@ -27,6 +27,10 @@ class Term:
     value: str
     weight: float = 1.0
 
+    @property
+    def is_scored(self) -> bool:
+        return self.field in (WORDS, CONCEPTS)
+
 
 @dataclass(frozen=True, slots=True)
 class Keys:

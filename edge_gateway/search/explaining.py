@@ -29,6 +29,12 @@ def explain(
     interests = []
     if knowledge and trace.interest is not None:
         interests = topic_shares(topic_labels(scope.collection, scope.user, knowledge.topics), trace.interest)
+    # The calls carry the words that were just left out, and tie each word to its token or page.
+    sent = [
+        BackendCall(name, msgspec.to_builtins(list(arguments)))
+        for name, arguments in calls
+        if scope.user.role == "admin"
+    ]
     return Explanation(
         keywords=list(trace.context.keywords),
         names=list(trace.context.names),
@@ -37,7 +43,7 @@ def explain(
         rejected=list(trace.expansion.rejected),
         interests=interests,
         milliseconds=trace.milliseconds,
-        sent=[BackendCall(name, msgspec.to_builtins(list(arguments))) for name, arguments in calls],
+        sent=sent,
     )
 
 

@@ -51,7 +51,9 @@ def make_hits(
 ) -> list[Hit]:
     """A document that has been removed or closed to the user since the search is left out."""
     places = ranking.places[page]
-    cards = {**known, **scope.collection.cards(Ref(p.key, p.revision) for p in places if p.key not in known)}
+    lacking = [Ref(place.key, place.revision) for place in places if place.key not in known]
+    fetched, openings = scope.collection.records.fetch_openings(lacking)
+    cards = {**known, **scope.collection.cards(lacking, fetched)}
     shown = [
         (place, card)
         for place in places
@@ -65,6 +67,7 @@ def make_hits(
             card.title or card.headline,
             place.has_words,
             partial(_likeness, models, query.text),
+            openings.get(card.ref(place.key)),
         )
         for place, card in shown
     ]

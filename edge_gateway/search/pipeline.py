@@ -88,7 +88,9 @@ def rank_by_meaning(
         space = knowledge.concepts if by_meaning else None
         concepts = space.query_terms(vector) if space and vector is not None else []
     with trace.timing("retrieve"):
-        found = retrieve(scope.collection, scope.user, trace.queries, concepts, scope.within)
+        found = retrieve(
+            scope.collection, scope.user, trace.queries, concepts, scope.within, knowledge.basis_id
+        )
     with trace.timing("rerank"):
         nearness = None
         if vector is not None:

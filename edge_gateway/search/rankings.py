@@ -56,12 +56,10 @@ class Rankings:
             number = (
                 db.execute("INSERT OR REPLACE INTO searches VALUES (NULL, ?, ?, ?, ?, ?)", row).lastrowid or 0
             )
-            # Two of the oldest go for each that comes, so expired ones are soon gone.
-            db.execute(
-                "DELETE FROM searches WHERE number IN (SELECT number FROM searches ORDER BY number LIMIT 2)"
-                " AND (number <= ? OR made < ?)",
-                (number - _KEPT_SEARCHES, time.time() - _KEPT_SECONDS),
-            )
+            db.execute("DELETE FROM searches WHERE number <= ?", (number - _KEPT_SEARCHES,))
+
+    def expire(self) -> None:
+        self._db.rows("DELETE FROM searches WHERE made < ?", time.time() - _KEPT_SECONDS)
 
     def collection_of(self, search_id: str, user: str) -> str:
         return self._row(search_id, user)[0]

@@ -34,7 +34,10 @@ _INTEREST = 0.3
 # The least cosine at which a document without a typed word is shown.
 _ALONE = 0.33
 _ALONE_FOR_UNKNOWN_WORDS = 0.42
+_ALONE_IF_TINY = 0.55
+_TINY_TERMS = 4
 _WITH_RELATED_WORD = 0.15
+_WITH_WORD_RELATED_TO_ONE = 0.25
 _SHARE_OF_BEST = 0.65
 
 
@@ -59,7 +62,7 @@ def rerank(
         return []
     words = _word_scores(candidates, queries, knowledge)
     meaning = words if nearness is None else _fill_in(nearness.cosines.clip(0).astype(np.float64), words)
-    shown = _worth_showing(candidates, nearness, _ALONE if known_words else _ALONE_FOR_UNKNOWN_WORDS)
+    shown = _worth_showing(candidates, nearness, len(queries.typed), known_words)
     stacked = sketches.stack([item.card.sketch for item in candidates])
     sketched = np.array([bool(item.card.sketch) for item in candidates])
     scores = _fuse(words, meaning)
@@ -140,14 +143,22 @@ def _affinity(topics: Vectors, interest: Vectors) -> Vectors:
     return affinity
 
 
-def _worth_showing(candidates: Sequence[Candidate], nearness: Nearness | None, least: float) -> _Mask:
+def _worth_showing(
+    candidates: Sequence[Candidate], nearness: Nearness | None, terms: int, known_words: bool
+) -> _Mask:
     certain: _Mask = np.array([item.typed_score > 0 or item.has_listed for item in candidates])
     related: _Mask = np.array([item.related_score > 0 for item in candidates])
     if nearness is None:
         return certain | related
     cosines = nearness.cosines
-    near = cosines >= max(least, _SHARE_OF_BEST * np.nan_to_num(cosines).max())
-    shown: _Mask = certain | (related & ~(cosines < _WITH_RELATED_WORD)) | near
+    least = max(
+        _ALONE if known_words else _ALONE_FOR_UNKNOWN_WORDS, _SHARE_OF_BEST * np.nan_to_num(cosines).max()
+    )
+    # The encoder puts all very short texts near each other, and queries are among them.
+    tiny = np.array([sketches.length(item.card.sketch) < _TINY_TERMS for item in candidates])
+    near = cosines >= np.where(tiny, max(least, _ALONE_IF_TINY), least)
+    far = cosines < (_WITH_RELATED_WORD if terms == 1 else _WITH_WORD_RELATED_TO_ONE)
+    shown: _Mask = certain | (related & ~far) | near
     return shown
 
 

@@ -71,6 +71,7 @@ class Explanation(Struct, frozen=True):
     interests: list[TopicShare]
     milliseconds: dict[str, float]
     sent: list[BackendCall]
+    """For administrators only."""
 
 
 class SearchResults(Struct, frozen=True, omit_defaults=True):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from edge_gateway.access import User
 from edge_gateway.schemes import tree
-from edge_gateway.schemes.protocol import Layer, Ref, Request
+from edge_gateway.schemes.protocol import Layer, Ref, Request, Searchable
 from edge_gateway.schemes.tree import any_of
 from edge_gateway.search.weighting import QuerySet
 from edge_gateway.storage.collection import Collection
@@ -44,6 +44,7 @@ def retrieve(
     queries: QuerySet,
     concepts: Sequence[tree.Term],
     within: Sequence[tree.Node],
+    basis: bytes,
 ) -> Retrieved:
     """Several queries each propose documents. Then all of those are scored alike."""
     related = tuple(item.node() for item in queries.related)
@@ -57,44 +58,40 @@ def retrieve(
         requests.append(Request(tree.Bool(queries.typed, leanings, filter=tuple(within)), _BY_INTEREST))
     if concepts:
         requests.append(Request(any_of(concepts, within), _PASSAGES, layer=Layer.CONCEPTS))
-    answers = collection.index.search(requests)
+    index = collection.index.view()
+    answers = index.search(requests)
     keys = {ref.key for answer in answers[: len(answers) - bool(concepts)] for ref in answer.scores}
     if concepts:
         keys.update(list(dict.fromkeys(map(document_key, answers[-1].scores)))[:_BY_CONCEPTS])
-    candidates = (
-        _score(collection, user, queries, (tree.Keys(tuple(keys)), *within), len(keys)) if keys else []
+    if not keys:
+        return Retrieved([], answers[0].total or 0)
+    typed, related_scores, complete, listed = _score(
+        index, queries, (tree.Keys(tuple(keys)), *within), len(keys)
     )
-    return Retrieved(candidates, answers[0].total or 0)
-
-
-def _score(
-    collection: Collection, user: User, queries: QuerySet, among: tuple[tree.Node, ...], count: int
-) -> list[Candidate]:
-    """This asks the words layer, so it also drops what a stale concept entry proposed."""
-    listed = [item.node() for item in queries.related if item.kind == "listed"]
-    questions = [
-        tree.Bool(should=queries.typed, filter=among),
-        any_of((item.node() for item in queries.related), among),
-        tree.Bool(filter=among + queries.typed),
-        any_of(listed, among),
-    ]
-    asked = [True, queries.related, len(queries.typed) > 1, listed]
-    answers = iter(
-        collection.index.search(
-            [Request(question, count) for question, ask in zip(questions, asked, strict=True) if ask]
-        )
-    )
-    typed, related, complete, has_listed = (next(answers).scores if ask else {} for ask in asked)
-    cards = collection.cards(typed)
-    return [
+    cards = collection.cached_cards(list(typed), basis)
+    candidates = [
         Candidate(
-            card.ref(ref.key),
-            card,
-            score,
-            related.get(ref, 0.0),
-            ref in complete if len(queries.typed) > 1 else score > 0,
-            ref in has_listed,
+            card.ref(ref.key), card, score, related_scores.get(ref, 0.0), ref in complete, ref in listed
         )
         for ref, score in typed.items()
         if (card := cards.get(ref.key)) and user.may_read(card.readers)
     ]
+    return Retrieved(candidates, answers[0].total or 0)
+
+
+def _score(
+    index: Searchable, queries: QuerySet, among: tuple[tree.Node, ...], count: int
+) -> list[dict[Ref, float]]:
+    """Scores for the typed words and for the related ones, and who has all typed words or a listed one.
+
+    This asks the words layer, so it also drops what a stale concept entry proposed.
+    """
+    listed = [item.node() for item in queries.related if item.kind == "listed"]
+    questions = [
+        tree.Bool(should=queries.typed, filter=among),
+        any_of((item.node() for item in queries.related), among) if queries.related else None,
+        tree.Bool(filter=among + queries.typed),
+        any_of(listed, among) if listed else None,
+    ]
+    answers = iter(index.search([Request(question, count) for question in questions if question]))
+    return [next(answers).scores if question else {} for question in questions]

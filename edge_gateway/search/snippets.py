@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
+from operator import not_
 
 from edge_gateway.schemes.protocol import Ref
 from edge_gateway.storage.collection import Collection
@@ -38,6 +40,8 @@ class Source:
     """Whether the index says that a typed word is in the document."""
     likeness: Callable[[str], float]
     """How near a sentence is to the query, for a document without one."""
+    opening: bytes | None
+    """The text's first chunk, if it came with the card."""
 
 
 def make_snippets(
@@ -48,8 +52,11 @@ def make_snippets(
     queues = [_reading_order(source) for source in sources]
     share = 1
     while wanted := [(row, chunk) for row, queue in enumerate(queues) for chunk in queue[:share]]:
-        fetched = collection.chunks(Part.TEXT, [(sources[row].ref, chunk) for row, chunk in wanted])
-        for (row, chunk), data in zip(wanted, fetched, strict=True):
+        lacking = [(row, chunk) for row, chunk in wanted if chunk or sources[row].opening is None]
+        chunks = collection.chunks(Part.TEXT, [(sources[row].ref, chunk) for row, chunk in lacking])
+        fetched = dict(zip(lacking, chunks, strict=True))
+        for row, chunk in wanted:
+            data = fetched.get((row, chunk), sources[row].opening)
             found = _from_chunk(data or b"", sources[row], chunk, weights)
             if found.value > best[row].value or not best[row].text:
                 best[row] = found
@@ -95,7 +102,9 @@ def cut(
     matches = _find(text, weights)
     value, anchor = _densest(matches, weights) if matches else (0.0, fallback)
     start = _sentence_start(text, anchor)
-    body = _BLANK.sub(" ", text[start : start + 16 * _LENGTH]).strip().lstrip("\ufeff")
+    body = " ".join(text[start : start + 16 * _LENGTH].split()).lstrip("\ufeff")
+    if not body.isprintable():
+        body = _BLANK.sub(" ", body).strip()
     more_after = more_after or len(body) > _LENGTH or start + 16 * _LENGTH < len(text)
     if len(body) > _LENGTH:
         space = body.rfind(" ", _LENGTH - _LEAD, _LENGTH + 1)
@@ -108,9 +117,8 @@ def _find(text: str, weights: Mapping[str, float]) -> list[tuple[int, int, str]]
     """The first few places of each form of each term. Only runs that hold one are analysed in full."""
     matches = []
     terms = weights.keys()
-    for run in set(text.split()):
-        if terms.isdisjoint(terms_of_run[run]):
-            continue
+    runs = list(set(text.split()))
+    for run in compress(runs, map(not_, map(terms.isdisjoint, map(terms_of_run.__getitem__, runs)))):
         inner = [word for word in words(run) if word.term in weights][:_OCCURRENCES]
         place, found = text.find(run), 0
         while place >= 0 and found < _OCCURRENCES:

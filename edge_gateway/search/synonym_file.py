@@ -4,6 +4,7 @@ heart attack, myocardial infarction, MI      each stands for all the others
 hr => human resources, personnel             the left stands for the right, and not the reverse
 """
 
+import logging
 import re
 from pathlib import Path
 
@@ -16,6 +17,8 @@ from edge_gateway.text.analyzer import content_terms, words
 _MAX_BYTES = 16 << 20
 _PER_QUERY = 64
 _TOKEN = re.compile(r"\\(?P<escaped>.)|(?P<mark>=>|,)|(?P<plain>.)")
+
+_log = logging.getLogger(__name__)
 
 _Rules = dict[tuple[str, ...], list[str]]
 
@@ -33,9 +36,12 @@ class SynonymFile:
         for start in range(len(query.words)):
             for end in range(start + 1, min(start + longest, len(query.words)) + 1):
                 run = query.words[start:end]
+                source = query.text[run[0].start : run[-1].end]
+                # The rule for "IT" is not for "is it raining".
+                if all(word.is_stop for word in run) and len(run) < len(query.words) and not source.isupper():
+                    continue
                 for text in rules.get(tuple(word.term for word in run), ()):
                     if not typed.issuperset(terms := tuple(content_terms(text))):
-                        source = query.text[run[0].start : run[-1].end]
                         found.setdefault(terms, Related(text, terms, "listed", source, 1.0))
         return list(found.values())[:_PER_QUERY]
 
@@ -46,7 +52,7 @@ class SynonymFile:
             if identity != self._loaded[0]:
                 if status.st_size > _MAX_BYTES:
                     raise InputError(f"It is larger than the limit of {_MAX_BYTES:,} bytes.")
-                rules = _parse(decode(self._path.read_bytes()))
+                rules = _parse(decode(self._path.read_bytes()), self._path)
                 self._loaded = (identity, rules, max(map(len, rules), default=0))
         except FileNotFoundError:
             self._loaded = (None, {}, 0)
@@ -55,13 +61,17 @@ class SynonymFile:
         return self._loaded
 
 
-def _parse(text: str) -> _Rules:
+def _parse(text: str, path: Path) -> _Rules:
     rules: _Rules = {}
     for number, line in enumerate(text.splitlines(), 1):
         if line.strip() and not line.lstrip().startswith("#"):
             sides = _split(line)
             if len(sides) > 2 or (len(sides) == 2 and not all(sides)):
-                raise InputError(f"Line {number} must have one => at most, with words on both sides.")
+                # The file is edited while searches run, so one slip must not stop them all.
+                _log.warning(
+                    "%s, line %d, is ignored: it may have one =>, with words on both sides.", path, number
+                )
+                continue
             for phrase in sides[0]:
                 rules.setdefault(tuple(word.term for word in words(phrase)), []).extend(sides[-1])
     return rules

@@ -1,6 +1,6 @@
 """An open collection, and the reads that check what the backend returns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from backends.protocols import Backend
 from edge_gateway.crypto.keys import Key, Prf
@@ -9,6 +9,7 @@ from edge_gateway.errors import FormatError, IntegrityError
 from edge_gateway.schemes.protocol import Layer, Ref, Request
 from edge_gateway.schemes.registry import scheme_named
 from edge_gateway.schemes.tree import EVERYTHING, Node
+from edge_gateway.storage.cache import Cache
 from edge_gateway.storage.catalogue import Spec
 from edge_gateway.storage.freshness import ROLLBACK_ADVICE, Freshness
 from edge_gateway.storage.journal import Journal
@@ -20,12 +21,12 @@ _CHUNKS_PER_CALL = 128
 
 
 class Collection:
-    def __init__(self, name: str, spec: Spec, backend: Backend, freshness: Freshness) -> None:
+    def __init__(self, name: str, spec: Spec, backend: Backend, freshness: Freshness, cache: Cache) -> None:
         if spec.analyzer != analyzer.VERSION:
             raise FormatError(f"The collection {name!r} uses analyzer {spec.analyzer}. Upgrade Edge Gateway.")
         self.name = name
         self.scheme = spec.scheme
-        self.vault = Vault(name, spec.id, spec.generation, Key(spec.key), backend.blobs, freshness)
+        self.vault = Vault(name, spec.id, spec.generation, Key(spec.key), backend.blobs, freshness, cache)
         self.index = scheme_named(spec.scheme).open(self.vault, backend)
         self.records = Records(self.vault)
         self.journal = Journal(self.vault)
@@ -42,24 +43,33 @@ class Collection:
         revisions = self.index.lookup(keys) if keys else []
         return [Ref(key, rev) for key, rev in zip(keys, revisions, strict=True) if rev is not None]
 
-    def cards(self, refs: Iterable[Ref]) -> dict[str, Card]:
-        """The cards of these documents, by key.
+    def cards(self, refs: Iterable[Ref], at_hand: Mapping[Ref, Card] | None = None) -> dict[str, Card]:
+        """The cards of these documents, by key. Those `at_hand` are checked, but not fetched.
 
         A document that was replaced since the index named it gives its new card, and one that was
         removed gives none. A card that is missing or outdated although the index still names it is
         the host's fault, and raises.
         """
         cards: dict[str, Card] = {}
-        wanted = list(refs)
+        wanted, found = list(refs), dict(at_hand or {})
         while wanted:
-            sealed = self.records.fetch_cards(wanted)
-            cards |= self._fresh(
-                {ref.key: self.records.unseal_card(ref, blob) for ref, blob in sealed.items()}
-            )
+            sealed = self.records.fetch_cards([ref for ref in wanted if ref not in found])
+            found |= {ref: self.records.unseal_card(ref, blob) for ref, blob in sealed.items()}
+            cards |= self._fresh({ref.key: found[ref] for ref in wanted if ref in found})
             lacking = [ref for ref in wanted if ref.key not in cards]
             wanted = self.current([ref.key for ref in lacking])
             if faults := set(wanted).intersection(lacking):
-                raise self._outdated() if faults <= sealed.keys() else self._missing(Part.CARD)
+                raise self._outdated() if faults <= found.keys() else self._missing(Part.CARD)
+        return cards
+
+    def cached_cards(self, refs: Sequence[Ref], basis: bytes) -> dict[str, Card]:
+        """As `cards`, for versions that the index has just named. A card is final once it has this basis."""
+        cache = self.vault.cache
+        cached = {ref: card for ref in refs if (card := cache.get((ref, basis)))}
+        cards = self.cards(refs, cached)
+        for key, card in cards.items():
+            if basis and card.basis == basis and card.ref(key) not in cached:
+                cache.put((card.ref(key), basis), card, card.size)
         return cards
 
     def checked_cards(self, refs: Sequence[Ref]) -> dict[str, Card | IntegrityError]:

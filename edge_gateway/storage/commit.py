@@ -14,16 +14,11 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from edge_gateway.errors import ConflictError
 from edge_gateway.schemes.protocol import NO_ENTRY, Change, Entry, Layer, Ref
 from edge_gateway.storage.collection import Collection
-from edge_gateway.storage.journal import JournalEntry, Step
+from edge_gateway.storage.journal import ABANDONED_SECONDS, JournalEntry, Step, check_not_abandoned
 from edge_gateway.storage.passages import passage_count, passage_ref
 from edge_gateway.storage.records import Version
-
-ABANDONED_SECONDS = 6 * 3600
-"""Uncommitted records are deleted at this age. A writer gives up at a sixth of it, so that the two
-never meet, even on gateways whose clocks differ by hours."""
 
 
 class Write(NamedTuple):
@@ -40,14 +35,14 @@ def commit(collection: Collection, writes: Sequence[Write]) -> list[bool]:
     entry = collection.journal.begin(steps)
     if records := {label: blob for write in writes for label, blob in write.records.items()}:
         collection.vault.blobs.put(records)
-    if time.time() - entry.started > ABANDONED_SECONDS / 6:
-        raise ConflictError("The write took over an hour, and was given up. Try again.")
+    check_not_abandoned(entry.started)
     outcomes = collection.index.commit(
         [Change(step.key, _revision(step.old), _revision(step.new), terms) for step, _, terms in writes]
     )
     committed = [step for step, won in zip(steps, outcomes, strict=True) if won]
     collection.vault.freshness.raise_floors({step.key: _floor_after(step, entry) for step in committed})
-    delete_versions(collection, [(step.key, step.old) for step in committed if step.old])
+    # A step that lost shows just as well that its old version is gone.
+    delete_versions(collection, [(step.key, step.old) for step in steps if step.old])
     collection.records.delete(
         (step.key, step.new) for step, won in zip(steps, outcomes, strict=True) if step.new and not won
     )

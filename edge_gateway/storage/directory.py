@@ -11,6 +11,7 @@ from edge_gateway.crypto.root_key import PASSPHRASE_VARIABLE, Passphrase, create
 from edge_gateway.documents import check_name
 from edge_gateway.errors import ConfigError, IntegrityError, NotFoundError, RootKeyError
 from edge_gateway.home import Home
+from edge_gateway.storage.cache import Cache
 from edge_gateway.storage.catalogue import Catalogue, Spec, is_in_use
 from edge_gateway.storage.collection import Collection
 from edge_gateway.storage.freshness import ROLLBACK_ADVICE, Freshness
@@ -48,6 +49,7 @@ class Directory:
         self._lock = threading.RLock()
         self._backends: dict[str, Backend] = {}
         self._open: dict[str, Collection] = {}
+        self._cache = Cache(home.config.search.cache_megabytes << 20)
         self.freshness = Freshness(home.freshness)
 
     def root_key(self) -> Key:
@@ -106,7 +108,9 @@ class Directory:
                 spec = catalogue.ensure(name, lambda: self._lay_out(name, url))
         if not known_id:
             self.freshness.remember_collection(name, spec.id)
-        return self._open.setdefault(name, Collection(name, spec, self._backend(url), self.freshness))
+        return self._open.setdefault(
+            name, Collection(name, spec, self._backend(url), self.freshness, self._cache)
+        )
 
     def close(self) -> None:
         with self._lock:
@@ -121,7 +125,7 @@ class Directory:
     def _lay_out(self, name: str, url: str) -> Spec:
         """Make the index first, so that a listed collection without one is always a fault."""
         spec = Spec.new(self._home.config.scheme)
-        Collection(name, spec, self._backend(url), self.freshness).index.create()
+        Collection(name, spec, self._backend(url), self.freshness, self._cache).index.create()
         return spec
 
     def _catalogue(self, url: str) -> Catalogue:

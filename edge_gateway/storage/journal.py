@@ -11,11 +11,20 @@ from dataclasses import dataclass
 
 import msgspec
 
-from edge_gateway.errors import IntegrityError
+from edge_gateway.errors import ConflictError, IntegrityError
 from edge_gateway.storage.records import Version
 from edge_gateway.storage.vault import Shelf, Vault, swap
 
 _GROUP_BYTES = 64 << 10
+
+ABANDONED_SECONDS = 6 * 3600
+"""What was written but never committed is deleted at this age."""
+
+
+def check_not_abandoned(started: float) -> None:
+    """A writer gives up long before that, so that the two never meet, even if clocks differ by hours."""
+    if time.time() - started > ABANDONED_SECONDS / 6:
+        raise ConflictError("The write took over an hour, and was given up. Try again.")
 
 
 class Step(msgspec.Struct, frozen=True, array_like=True):

@@ -3,14 +3,13 @@
 Each revision has labels of its own, so a write never overwrites what a reader is fetching.
 """
 
-import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import Enum
 
 import msgspec
-import zstandard
 
 from edge_gateway.schemes.protocol import Ref
+from edge_gateway.storage.compression import compress, decompress
 from edge_gateway.storage.vault import Shelf, Vault, swap
 
 CHUNK_BYTES = 128 << 10
@@ -60,21 +59,18 @@ class Card(msgspec.Struct, frozen=True, array_like=True):
     vectors: bytes = b""
     """int8 rows: one for each passage, or their mean if they are so many that they lie beside the text."""
 
+    @property
+    def size(self) -> int:
+        """Roughly, in memory."""
+        texts = (self.id, self.title, self.headline, self.filename, *self.readers)
+        return 600 + sum(map(len, texts)) + len(self.metadata) + len(self.sketch) + len(self.vectors)
+
     def ref(self, key: str) -> Ref:
         return Ref(key, self.version.revision)
 
 
 _encode_card = msgspec.msgpack.Encoder().encode
 _decode_card = msgspec.msgpack.Decoder(Card).decode
-
-
-class _Codec(threading.local):
-    def __init__(self) -> None:
-        self.compress = zstandard.ZstdCompressor(level=3).compress
-        self.decompress = zstandard.ZstdDecompressor().decompress
-
-
-_codec = _Codec()
 
 
 def chunk_count(size: int) -> int:
@@ -105,12 +101,23 @@ class Records:
 
     def _seal_chunk(self, ref: Ref, part: Part, chunk: int, data: bytes) -> tuple[str, bytes]:
         shelf, place = self.shelves[part], _place(ref, chunk)
-        return shelf.label(place), shelf.seal(place, _codec.compress(data))
+        return shelf.label(place), shelf.seal(place, compress(data))
 
     def fetch_cards(self, refs: Sequence[Ref]) -> dict[Ref, bytes]:
         """The sealed cards that the backend has."""
         blobs = self._blobs.get([self._cards.label(_place(ref)) for ref in refs]) if refs else []
         return {ref: blob for ref, blob in zip(refs, blobs, strict=True) if blob is not None}
+
+    def fetch_openings(self, refs: Sequence[Ref]) -> tuple[dict[Ref, Card], dict[Ref, bytes]]:
+        """The cards that the backend has, and the first chunks of their text, in one call."""
+        texts, places = self.shelves[Part.TEXT], {ref: _place(ref) for ref in refs}
+        labels = [shelf.label(place) for place in places.values() for shelf in (self._cards, texts)]
+        blobs = self._blobs.get(labels) if labels else []
+        cards = {
+            ref: self.unseal_card(ref, blob) for ref, blob in zip(places, blobs[::2], strict=True) if blob
+        }
+        pairs = zip(places.items(), blobs[1::2], strict=True)
+        return cards, {ref: decompress(texts.unseal(place, blob)) for (ref, place), blob in pairs if blob}
 
     def unseal_card(self, ref: Ref, sealed: bytes) -> Card:
         return _decode_card(self._cards.unseal(_place(ref), sealed))
@@ -126,7 +133,7 @@ class Records:
         places = [_place(ref, chunk) for ref, chunk in wanted]
         blobs = self._blobs.get([shelf.label(place) for place in places]) if places else []
         return [
-            None if blob is None else _codec.decompress(shelf.unseal(place, blob))
+            None if blob is None else decompress(shelf.unseal(place, blob))
             for place, blob in zip(places, blobs, strict=True)
         ]
 

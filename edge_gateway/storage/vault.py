@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from backends.protocols import BlobStore, Listed, Swap
 from edge_gateway.crypto.keys import Key, Prf, frame
 from edge_gateway.crypto.sealing import Sealer
+from edge_gateway.storage.cache import Cache
 from edge_gateway.storage.freshness import Freshness
 from edge_gateway.storage.padding import pad, unpad
 
@@ -14,6 +15,13 @@ _LIST_PAGE = 5000
 
 def swap(label: str, old: bytes | None, new: bytes) -> Swap:
     return Swap(label, None if old is None else hashlib.sha256(old).digest(), new)
+
+
+def list_all(blobs: BlobStore, prefix: str) -> Iterator[Listed]:
+    page = blobs.list(prefix, "", _LIST_PAGE)
+    yield from page
+    while len(page) == _LIST_PAGE:
+        yield from (page := blobs.list(prefix, page[-1].label, _LIST_PAGE))
 
 
 class Shelf:
@@ -44,23 +52,26 @@ class Shelf:
         self._blobs.put({self.label(place): self.seal(place, payload)})
 
     def listing(self) -> Iterator[Listed]:
-        after = ""
-        while page := self._blobs.list(self._prefix, after, _LIST_PAGE):
-            yield from page
-            if len(page) < _LIST_PAGE:
-                return
-            after = page[-1].label
+        return list_all(self._blobs, self._prefix)
 
 
 class Vault:
     def __init__(
-        self, name: str, collection_id: str, generation: int, key: Key, blobs: BlobStore, freshness: Freshness
+        self,
+        name: str,
+        collection_id: str,
+        generation: int,
+        key: Key,
+        blobs: BlobStore,
+        freshness: Freshness,
+        cache: Cache,
     ) -> None:
         self.name = name
         self.collection_id = collection_id
         self.generation = generation
         self.blobs = blobs
         self.freshness = freshness
+        self.cache = cache
         self._key = key
         self.prefix = Prf(self.derive("prefix"), 8)(b"")
         """Starts every label and index name of this generation."""

@@ -184,13 +184,16 @@ class Writer:
         readers = old.readers if old and document.allow is None else readers_of(document.allow or ())
         if old and (old.digest, old.readers) == (checked.digest, readers):
             return False
-        return self._write(checked, old.version if old else None, floor, readers)
+        try:
+            return self._write(checked, old.version if old else None, floor, readers)
+        except InputError as error:
+            return error
 
     def _write(self, checked: _Checked, old: Version | None, floor: int, readers: tuple[str, ...]) -> Write:
         document, records = checked.document, self._collection.records
         version = Version(
             revision=new_revision(),
-            stamp=max(time.time_ns() // 1000, floor + 1, old.stamp + 1 if old else 0),
+            stamp=max(int(time.time() * 1e6), floor + 1, old.stamp + 1 if old else 0),
             serial=old.serial + 1 if old else 1,
             text_bytes=len(checked.text),
             original_bytes=None if checked.original is None else len(checked.original),

@@ -12,10 +12,13 @@ from typing import NamedTuple
 
 import regex
 
+from edge_gateway.errors import TooLargeError
 from edge_gateway.memo import Memo
 from models.words import STOP_WORDS, stem
 
 VERSION = 1
+MAX_TERMS = 1_000_000
+"""Each costs some hundreds of bytes while its document is being indexed."""
 
 _UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}ーｰﾞﾟ"
 _LETTER = rf"[[\p{{L}}\p{{N}}]--[{_UNSPACED}ʼ]]"
@@ -26,6 +29,7 @@ _WORD = regex.compile(
     rf"|(?P<word>{_LETTER}(?:{_LETTER}|{_INSIDE})*)(?:['’ʼ](?P<clitic>(?i:s|t|d|m|ll|re|ve))(?!{_LETTER}))?",
     regex.V1,
 )
+_ASCII_WORD = re.compile(r"[a-z0-9]+")
 _GRAPHEME = regex.compile(r"\X")
 _INVISIBLE = re.compile("[\u0300-\u036f\u00ad\u200c\u200d\u2060]")
 _SPACE = re.compile(r"\s")
@@ -72,12 +76,17 @@ def words(text: str) -> Iterator[Word]:
         folded = fold(match["word"])
         if match["clitic"] in ("t", "T") and folded.endswith("n"):
             yield Word(*match.span(), "not", _STOP_MARK + "not")
-        elif folded in STOP_WORDS:
-            yield Word(*match.span("word"), folded, _STOP_MARK + folded)
         else:
-            yield Word(
-                *match.span("word"), folded, stem(folded) if len(folded) <= _LONGEST_STEMMED else folded
-            )
+            yield Word(*match.span("word"), folded, _term_of[folded])
+
+
+def _term(folded: str) -> str:
+    if folded in STOP_WORDS:
+        return _STOP_MARK + folded
+    return stem(folded) if len(folded) <= _LONGEST_STEMMED and not folded.isdigit() else folded
+
+
+_term_of = Memo(_term)
 
 
 def content_terms(text: str) -> list[str]:
@@ -91,13 +100,21 @@ def analyze(*texts: str) -> Bag:
     for text in texts:
         for part in _slices(text):
             counts.update(chain.from_iterable(map(terms_of_run.__getitem__, part.split())))
+            if len(counts) > MAX_TERMS:
+                raise TooLargeError(f"The text has more than the limit of {MAX_TERMS:,} different words.")
     stop_terms = counts.keys() & _STOP_TERMS
     for term in stop_terms:
         counts.pop(term)
     return Bag(counts, stop_terms)
 
 
-terms_of_run: Memo[tuple[str, ...]] = Memo(lambda run: tuple([word.term for word in words(run)]))
+def _terms_of_run(run: str) -> tuple[str, ...]:
+    if run.isascii() and "'" not in run and "\x1b" not in run:  # The same result, several times sooner.
+        return tuple(map(_term_of.__getitem__, _ASCII_WORD.findall(run.lower())))
+    return tuple([word.term for word in words(run)])
+
+
+terms_of_run = Memo(_terms_of_run)
 """The terms of a run of characters that holds no white space."""
 
 

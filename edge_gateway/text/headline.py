@@ -15,7 +15,10 @@ def headline(text: str, filename: str) -> str:
             return title[1].strip("\"' \t")[:_LONGEST]
         head = head[front.end() :]
     line = next((line for line in head.splitlines() if any(map(str.isalnum, line))), "")
-    line = " ".join(re.sub(r"^#+\s|\s#+$", "", line.strip()).split())
+    words = line.split(maxsplit=_LONGEST)[:_LONGEST]
+    if words and not words[0].strip("#"):  # A Markdown heading, which may end in hashes too.
+        words = [word for word in words if word.strip("#")]
+    line = " ".join(words)
     if 0 < len(line) <= _LONGEST:
         return line
     return filename or (line and line[:_LONGEST].rsplit(" ", 1)[0] + "…")

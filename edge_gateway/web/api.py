@@ -20,11 +20,7 @@ blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
 
 
 class _Placement(msgspec.Struct):
-    """The keys of a posted document that are not its content."""
-
     collection: str | None = None
-    allow: list[str] | None = None
-    metadata: dict[str, Any] = {}
 
 
 class _Feedback(msgspec.Struct):
@@ -77,13 +73,12 @@ def add_document() -> Response:
     if request.mimetype == "multipart/form-data":
         return _upload()
     record = _json_body()
-    given = {key: record.pop(key) for key in _Placement.__struct_fields__ if key in record}
-    placement = _convert(given, _Placement)
-    document = to_document(record, ReadOptions.checked(placement.allow, None).allow)
+    collection = _collection(_convert(record, _Placement).collection)
+    record.pop("collection", None)
+    document = to_document(record, _read_options().allow)
     if not document.id:
         raise InputError('The document has no "id".')
-    document = dataclasses.replace(document, metadata={**document.metadata, **placement.metadata})
-    return _put(document, _collection(placement.collection))
+    return _put(document, collection)
 
 
 @blueprint.get("/documents/<id:id>")
@@ -133,19 +128,26 @@ def _upload() -> Response:
     if len(uploads) != 1 or not uploads[0].filename:
         raise InputError("Send exactly one file, with a file name.")
     stream, name = uploads[0].stream, uploads[0].filename
-    options = ReadOptions.checked(request.form.getlist("allow") or None, request.form.get("encoding"))
-    collection = _collection(request.form.get("collection"))
+    if unknown := request.form.keys() - {"id", "title", "collection", "allow", "encoding"}:
+        raise InputError(f"An upload has no field {min(unknown)[:40]!r}.")
+    options, collection = _read_options(), _collection(request.form.get("collection"))
     if is_json_lines(name):
         report = gateway().add(read_file(stream, name, options), collection, user=g.user)
-        if report.failed:
-            first = next(problem for problem in report.problems if problem.outcome == "failed")
+        if first := next((problem for problem in report.problems if problem.outcome != "warning"), None):
             stored = report.indexed + report.unchanged
-            raise InputError(
-                f"{report.failed} lines failed, and {stored} were stored. {first.name}: {first.reason}"
-            )
+            raise InputError(f"Only {stored} documents were stored. {first.name}: {first.reason}")
         return reply(report)
     document = read_document(stream, name, options)
-    return _put(dataclasses.replace(document, id=request.form.get("id") or name), collection)
+    form = request.form
+    return _put(
+        dataclasses.replace(document, id=form.get("id") or name, title=form.get("title", "")), collection
+    )
+
+
+def _read_options() -> ReadOptions:
+    """From the URL as well as the form: an `allow` that was passed over would leave a document open."""
+    given = request.values if request.mimetype == "multipart/form-data" else request.args
+    return ReadOptions.checked(given.getlist("allow") or None, given.get("encoding"))
 
 
 def _put(document: Document, collection: str) -> Response:

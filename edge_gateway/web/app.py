@@ -63,7 +63,7 @@ def _finish(response: Response) -> Response:
 
 def _fail(error: Exception) -> Response:
     if isinstance(error, RequestEntityTooLarge):
-        error.description = f"The request's body is larger than the limit of {MAX_BODY_BYTES:,} bytes."
+        error.description = f"The limit is {MAX_BODY_BYTES:,} bytes for a body, and 500,000 for a form field."
     failure = describe(error)
     g.failure = failure.code
     if request.blueprint == page.blueprint.name:

@@ -133,6 +133,13 @@ def test_a_limit_of_zero_only_counts(backend, index):
     assert (answer.best, answer.count) == ([], 3)
 
 
+def test_the_commonest_tokens_come_first(backend, index):
+    backend.tokens.apply(
+        index, [Change(key(n), None, 1, dict.fromkeys("zab"[: n + 1], 3 - n)) for n in range(3)]
+    )
+    assert backend.tokens.commonest(index, 2) == ["z", "a"]
+
+
 def test_a_scan_reaches_every_match_once(backend, index):
     keys = sorted([*map(key, range(50)), "f" * 32, "f" * 16 + "0" * 16, "0" * 32])
     backend.tokens.apply(

@@ -82,3 +82,12 @@ def test_a_word_from_the_vocabulary_is_shown_only_to_those_who_can_read_it(gatew
     }
     assert "robbery" in shown["director"]
     assert "robbery" not in shown["reader"]
+    assert "sent=[]" in shown["reader"]
+
+
+def test_a_json_lines_record_names_its_own_readers(gateway, tmp_path):
+    (tmp_path / "d.jsonl").write_text(
+        '{"id": "a", "text": "x", "allow": ["board"]}\n{"id": "b", "text": "x", "allow": "board"}'
+    )
+    assert gateway.add_files([tmp_path / "d.jsonl"]).failed == 1
+    assert gateway.get("a").allow == BOARD

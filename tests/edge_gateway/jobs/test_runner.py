@@ -49,7 +49,7 @@ def test_a_document_removed_while_its_vectors_are_made_stays_gone(gateway, home,
 
 
 def test_the_models_follow_the_collection_and_other_workers_see_it(gateway, home):
-    gateway.add(docs(first="Divers raised gold from a sunken galleon."))
+    gateway.add(docs(first="Divers raised gold coins from a ship that sank off Spain."))
     gateway.work()
     with Gateway(home) as worker:
         before = knowledge(worker).state.basis

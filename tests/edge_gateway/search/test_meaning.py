@@ -2,7 +2,7 @@
 
 import pytest
 
-from edge_gateway import Document, GatewayError
+from edge_gateway import Document
 from tests.support import SAMPLE, docs, found, ids
 
 
@@ -113,6 +113,15 @@ class TestSynonymFile:
         assert search("Widget-3 => ZX9, personnel", "widget-3") in (["code", "hr"], ["hr", "code"])
         assert search("personnel => ZX9\n", "ZX9") == ["code"]
 
-    def test_a_bad_line_is_named(self, search):
-        with pytest.raises(GatewayError, match=r"synonyms.txt .* Line 2"):
-            search("a, b\nc => d => e", "c")
+    def test_a_bad_line_is_named_and_spoils_no_other(self, search, caplog):
+        assert search("staff, personnel\nc => d => e", "staff") == ["hr"]
+        assert "synonyms.txt, line 2" in caplog.text
+
+    def test_an_acronym_is_not_taken_for_the_stop_word(self, search):
+        assert (search("IT => ZX9", "IT budget"), search("IT => ZX9", "is it raining")) == (["code"], [])
+
+
+def test_a_blank_or_tiny_document_is_not_found_by_meaning(gateway):
+    gateway.add(docs(blank="", todo="TODO", body="body"))
+    gateway.work()
+    assert [gateway.search(query).total for query in ("murder", "pizza", "dog")] == [0, 0, 0]

@@ -10,6 +10,7 @@ from backends.index_server.blobs import SqliteBlobs
 from backends.index_server.tokens import TantivyTokens
 from edge_gateway import Document, Gateway, NotFoundError
 from edge_gateway.storage import commit
+from edge_gateway.storage.journal import ABANDONED_SECONDS
 from tests.support import Host, docs, found, open_gateway
 
 WRITES = [(SqliteBlobs, "put"), (SqliteBlobs, "delete"), (SqliteBlobs, "swap"), (TantivyTokens, "apply")]
@@ -42,7 +43,7 @@ def text_of(gateway, name):
 
 @pytest.mark.parametrize("after", ["new words", None])
 def test_a_crash_at_any_step_leaves_one_whole_version_and_no_litter(tmp_path, scheme, monkeypatch, after):
-    seen, later = set(), time.time() + 2 * commit.ABANDONED_SECONDS
+    seen, later = set(), time.time() + 2 * ABANDONED_SECONDS
     for calls in itertools.count():
         home = tmp_path / str(calls)
         with open_gateway(home, f'scheme = "{scheme}"') as gateway:

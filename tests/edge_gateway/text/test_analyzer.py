@@ -26,7 +26,7 @@ def test_terms(text, terms):
     assert content_terms(text) == terms
 
 
-@given(st.text())
+@given(st.text() | st.text(st.characters(codec="ascii")))
 def test_the_quick_path_for_documents_agrees_with_the_one_for_queries(text):
     bag, found = analyze(text), list(words(text))
     assert bag.counts == Counter(word.term for word in found if not word.is_stop)

@@ -95,6 +95,12 @@ def test_a_document_is_added_found_read_and_removed(call, document_id):
     assert call("GET", "/search?q=otter").json["total"] == 0
 
 
+def test_readers_named_in_the_url_are_honoured(call):
+    call("POST", "/documents?allow=hr", json={"id": "a", "text": "x"})
+    call("POST", "/documents?allow=hr", data={"file": (io.BytesIO(b"x"), "b.txt")})
+    assert [call("GET", "/status", role).json["documents"] for role in ("admin", "reader")] == [2, 0]
+
+
 def test_an_uploaded_file_comes_back_as_an_attachment(call):
     original = "<script>café</script>".encode("utf-16")
     form = {"file": (io.BytesIO(original), "naïve notes.txt"), "collection": "files"}

@@ -1,0 +1,1 @@
+"""Show an administrator what the host of their own collection holds, and what it could guess."""

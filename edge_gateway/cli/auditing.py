@@ -1,0 +1,79 @@
+"""`audit`."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from edge_gateway.cli.options import cli, collection_option, json_option, open_directory, open_home
+
+if TYPE_CHECKING:
+    from edge_gateway.audit.report import Audit
+
+_EXAMPLES = 15
+
+
+@cli.command()
+@collection_option
+@click.option(
+    "--reference",
+    "references",
+    metavar="PATH",
+    multiple=True,
+    type=click.Path(exists=True, path_type=Path),
+    help="Text of the same kind that a host might have: a file or folder. Repeat for more.",
+)
+@json_option
+def audit(collection: str, references: tuple[Path, ...], as_json: bool) -> None:
+    """Show what a collection's host holds, and how many words it could guess."""
+    from edge_gateway.audit import report
+    from edge_gateway.cli.output import print_json, progress_bar, tell
+    from edge_gateway.readers.folders import FileWalk
+    from edge_gateway.readers.formats import ReadOptions
+
+    home = open_home()
+    with (
+        closing(open_directory(home)) as directory,
+        progress_bar("Reading the reference", "bytes") as progress,
+    ):
+        reference = FileWalk(references, [home.path]).read(ReadOptions(), progress) if references else None
+        found = report.audit(directory.open(collection), reference)
+    if as_json:
+        print_json(found)
+        return
+    for problem in found.problems:
+        tell(f"{problem.outcome}: {problem.name}: {problem.reason}")
+    _print_audit(found)
+
+
+def _print_audit(found: "Audit") -> None:
+    from edge_gateway.cli.output import plural, print_table
+
+    click.echo(f"The collection {found.collection!r} uses the scheme {found.scheme}.")
+    click.echo(f"Its host learns {found.host_learns}.\n\nIt holds these sealed blobs:")
+    rows = [
+        (
+            item.kind,
+            f"{item.count:,}",
+            f"{item.bytes:,}",
+            len(item.sizes),
+            f"{min(item.sizes):,}",
+            f"{max(item.sizes):,}",
+        )
+        for item in found.holdings
+    ]
+    print_table([("kind", "count", "bytes", "different sizes", "smallest", "largest"), *rows], "  ")
+    if not found.keyed_tokens:
+        click.echo("\nThat is all: it holds no tokens, so there is nothing to match words to.")
+    elif found.guessing is None:
+        click.echo("\nIt also holds each document's tokens. Give --reference to see how many it could name.")
+    else:
+        guessing = found.guessing
+        click.echo(
+            f"\nWith {plural(guessing.reference_documents, 'reference document')} and no key,"
+            f" it could name {guessing.named:,} of the {guessing.tokens:,} commonest tokens"
+            f" ({guessing.share:.0%}). For example:"
+        )
+        examples = guessing.guesses[:: max(guessing.tokens // _EXAMPLES, 1)][:_EXAMPLES]
+        print_table([(item.token, item.guess, "right" if item.right else "wrong") for item in examples], "  ")

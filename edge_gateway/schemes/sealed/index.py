@@ -1,0 +1,59 @@
+"""The `sealed` scheme's side of the index protocol."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from backends.protocols import Backend
+from edge_gateway.schemes import tree
+from edge_gateway.schemes.protocol import Answer, Change, Layer, Ref, Request
+from edge_gateway.schemes.sealed import merging, writing
+from edge_gateway.schemes.sealed.segment import SegmentInfo
+from edge_gateway.schemes.sealed.store import Store
+from edge_gateway.schemes.sealed.view import View
+from edge_gateway.storage.vault import Vault
+
+_SCAN_PAGE = 5000
+_SMALL_SEGMENT = 2000
+_MOST_SMALL_SEGMENTS = 16
+
+
+class SealedIndex:
+    def __init__(self, vault: Vault, backend: Backend) -> None:
+        self._store = Store(vault)
+
+    def create(self) -> None:
+        self._store.manifests.create()
+
+    def commit(self, changes: Sequence[Change], layer: Layer = Layer.WORDS) -> list[bool]:
+        # Before the write, so that a failure here is never taken for the write's.
+        latest = self._store.manifests.latest
+        if latest and _backlog(latest.layers[layer]):
+            merging.merge(self._store, layer, _backlog, lambda: None)
+            self._store.files.sweep()
+        return writing.commit(self._store, changes, layer)
+
+    def lookup(self, keys: Sequence[str], layer: Layer = Layer.WORDS) -> list[int | None]:
+        return [found.revision if found else None for found in View(self._store).locate(keys, layer)]
+
+    def search(self, requests: Sequence[Request]) -> list[Answer]:
+        return self.view().search(requests)
+
+    def view(self) -> View:
+        return View(self._store)
+
+    def scan(self, query: tree.Node) -> Iterator[Ref]:
+        after = ""
+        while page := self.view().scan(query, after, _SCAN_PAGE):
+            yield from page
+            after = page[-1].key
+
+    def maintain(self, keep_alive: Callable[[], None]) -> None:
+        for layer in Layer:
+            while merging.merge(self._store, layer, merging.choose, keep_alive):
+                pass
+        self._store.files.sweep()
+
+
+def _backlog(segments: Sequence[SegmentInfo]) -> list[SegmentInfo]:
+    """The small segments that a writer merges itself, if no job runner is keeping up with it."""
+    small = [info for info in segments if info.documents < _SMALL_SEGMENT]
+    return merging.choose(small) if len(small) > _MOST_SMALL_SEGMENTS else []

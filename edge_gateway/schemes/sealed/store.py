@@ -1,0 +1,30 @@
+"""What all readers and writers of one sealed index share within a process."""
+
+from functools import lru_cache
+
+from edge_gateway.crypto.keys import Prf, frame
+from edge_gateway.memo import Memo
+from edge_gateway.schemes.protocol import Layer
+from edge_gateway.schemes.sealed.files import Files
+from edge_gateway.schemes.sealed.manifest import Manifest, ManifestStore
+from edge_gateway.schemes.sealed.pages import Pager
+from edge_gateway.schemes.sealed.snapshot import Snapshot
+from edge_gateway.storage.vault import Vault
+
+
+class Store:
+    def __init__(self, vault: Vault) -> None:
+        self.pager = Pager(vault)
+        self.manifests = ManifestStore(vault)
+        self.files = Files(vault, self.pager, self.manifests)
+        self._snapshots: dict[Layer, Snapshot] = {}
+        # These hashes never leave unsealed. They are keyed so that nobody can make two terms collide.
+        scored, filters = (Prf(vault.derive("sealed", use), 8) for use in ("scored", "filters"))
+        self.scored_hash = Memo(lambda term: int(scored(term.encode()), 16))
+        self.filter_hash = lru_cache(4096)(lambda pair: int(filters(frame(*map(str.encode, pair))), 16))
+
+    def snapshot(self, manifest: Manifest, layer: Layer) -> Snapshot:
+        snapshot = self._snapshots.get(layer)
+        if snapshot is None or snapshot.infos != manifest.layers[layer]:
+            snapshot = self._snapshots[layer] = Snapshot(manifest.layers[layer], self.pager, snapshot)
+        return snapshot

@@ -1,0 +1,126 @@
+"""Commit changes: write their entries as a new segment, and swap the manifest."""
+
+import random
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_gateway.errors import ConflictError
+from edge_gateway.schemes.protocol import Change, Layer
+from edge_gateway.schemes.sealed.files import Upload
+from edge_gateway.schemes.sealed.manifest import Manifest
+from edge_gateway.schemes.sealed.pages import Draft
+from edge_gateway.schemes.sealed.postings import invert
+from edge_gateway.schemes.sealed.segment import ROW, SegmentInfo, write_segment
+from edge_gateway.schemes.sealed.snapshot import Snapshot
+from edge_gateway.schemes.sealed.store import Store
+from edge_gateway.schemes.sealed.view import Located, View
+
+_ATTEMPTS = 60
+_DELETIONS_IN_MANIFEST = 128
+"""Every search fetches the manifest, so it must stay small."""
+
+
+def attempts() -> Iterator[None]:
+    """Tries at a swap, with pauses at random that grow, so that racing writers come apart."""
+    for attempt in range(_ATTEMPTS):
+        time.sleep(random.uniform(0, 0.005 * attempt))
+        yield
+    raise ConflictError("Other writers kept changing the index. Try again.")
+
+
+def commit(store: Store, changes: Sequence[Change], layer: Layer) -> list[bool]:
+    """A lost swap costs little: the new segment is kept for as long as it holds the right documents."""
+    written: list[str] = []
+    new: list[tuple[SegmentInfo, Upload]] = []
+    for _ in attempts():
+        view = View(store)
+        located = view.locate([change.key for change in changes], layer)
+        revisions = [found.revision if found else None for found in located]
+        rows = list(zip(changes, located, revisions, strict=True))
+        due = [(change, found) for change, found, now in rows if now == change.expected != change.revision]
+        adding = [change for change, _ in due if change.revision is not None]
+        if [change.key for change in adding] != written:
+            store.files.discard([upload for _, upload in new])
+            written, new = [change.key for change in adding], [_write(store, adding)] if adding else []
+        if not due:
+            break
+        segments, bitmaps = _without(store, view.snapshot(layer), [found for _, found in due if found])
+        if replace(
+            store, view.manifest, layer, segments + [info for info, _ in new], bitmaps + [u for _, u in new]
+        ):
+            break
+        store.files.discard(bitmaps)
+    return [now in (change.expected, change.revision) for change, _, now in rows]
+
+
+def replace(
+    store: Store, old: Manifest, layer: Layer, segments: list[SegmentInfo], uploads: list[Upload]
+) -> bool:
+    kept = {file for info in segments for file in info.files}
+    store.files.before_commit(
+        uploads, [file for info in old.layers[layer] for file in info.files if file not in kept]
+    )
+    if won := store.manifests.replace(old, layer, segments):
+        store.files.after_commit(uploads)
+    return won
+
+
+def with_deletions(
+    store: Store, info: SegmentInfo, live: NDArray[np.bool_], docs: Sequence[int], length: int
+) -> tuple[SegmentInfo, list[Upload]]:
+    """The segment less some live documents, whose lengths add up to `length`."""
+    info = msgspec.structs.replace(
+        info,
+        live_documents=info.live_documents - len(docs),
+        live_length=info.live_length - length,
+        deleted=(*info.deleted, *docs),
+    )
+    if len(info.deleted) <= _DELETIONS_IN_MANIFEST or not info.live_documents:
+        return info, []
+    deleted = ~live
+    deleted[list(docs)] = True
+    with Draft(store.pager) as draft:
+        draft.write(np.packbits(deleted).tobytes())
+        upload = store.files.upload(draft, draft.finish())
+    return msgspec.structs.replace(info, deleted=(), deleted_file=upload.file), [upload]
+
+
+def _without(
+    store: Store, snapshot: Snapshot, gone: Sequence[Located]
+) -> tuple[list[SegmentInfo], list[Upload]]:
+    by_segment: dict[int, dict[int, int]] = defaultdict(dict)
+    for found in gone:
+        number, doc = snapshot.split(found.doc)
+        by_segment[number][doc] = found.length
+    segments, uploads = list(snapshot.infos), []
+    for number, lengths in by_segment.items():
+        live = snapshot.live_in(number)
+        segments[number], more = with_deletions(
+            store, segments[number], live, list(lengths), sum(lengths.values())
+        )
+        uploads += more
+    return [info for info in segments if info.live_documents], uploads
+
+
+def _write(store: Store, changes: Sequence[Change]) -> tuple[SegmentInfo, Upload]:
+    rows, sizes = [], []
+    terms: list[int] = []
+    counts: list[int] = []
+    for key, _, revision, entry in sorted(changes, key=lambda change: change.key):
+        filters = set(map(store.filter_hash, entry.filters))
+        terms += map(store.scored_hash.__getitem__, entry.counts)
+        terms += filters
+        counts += entry.counts.values()
+        counts += [1] * len(filters)
+        sizes.append(len(entry.counts) + len(filters))
+        rows.append((bytes.fromhex(key), revision, sum(entry.counts.values())))
+    docs = np.repeat(np.arange(len(rows), dtype=np.uint32), sizes)
+    postings = invert(np.array(terms, np.uint64), docs, np.array(counts, np.uint32))
+    with Draft(store.pager) as draft:
+        info = write_segment(draft, np.array(rows, ROW), [postings])
+        return info, store.files.upload(draft, info.file)

@@ -100,8 +100,8 @@ def cut(
     more_after: bool = False,
 ) -> Snippet:
     matches = _find(text, weights)
-    value, anchor = _densest(matches, weights) if matches else (0.0, fallback)
-    start = _sentence_start(text, anchor)
+    value, anchor, end = _densest(matches, weights) if matches else (0.0, fallback, len(text))
+    start = 0 if end <= _LENGTH - _LEAD else _sentence_start(text, anchor)
     body = " ".join(text[start : start + 16 * _LENGTH].split()).lstrip("\ufeff")
     if not body.isprintable():
         body = _BLANK.sub(" ", body).strip()
@@ -130,15 +130,15 @@ def _find(text: str, weights: Mapping[str, float]) -> list[tuple[int, int, str]]
     return sorted(matches)
 
 
-def _densest(matches: Sequence[tuple[int, int, str]], weights: Mapping[str, float]) -> tuple[float, int]:
-    """The value and start of the earliest window that holds the most weight in different terms."""
-    best, end = (0.0, 0), 0
+def _densest(matches: Sequence[tuple[int, int, str]], weights: Mapping[str, float]) -> tuple[float, int, int]:
+    """The value, start and end of the earliest window that holds the most weight in different terms."""
+    best, end = (0.0, 0, 0), 0
     for first, (start, _, _) in enumerate(matches):
         while end < len(matches) and (end <= first or matches[end][1] <= start + _LENGTH - _LEAD):
             end += 1
         value = sum(weights[term] for term in {term for _, _, term in matches[first:end]})
         if value > best[0] + 1e-9:
-            best = (value, start)
+            best = (value, start, matches[end - 1][1])
     return best
 
 

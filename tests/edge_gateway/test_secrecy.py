@@ -147,9 +147,10 @@ def test_no_word_title_name_id_or_key_reaches_the_host(tmp_path, scheme, monkeyp
     assert len(secrets) > 400
     assert len(keys) > 10
     # Words of the protocol and the file formats, such as "server", are there whatever the documents say.
-    always = exposed(exposed(secrets, seen), hosts_view(tmp_path / "control", scheme, use_with_other_words))
+    present = exposed(secrets | keys, seen)
+    always = exposed(present, hosts_view(tmp_path / "control", scheme, use_with_other_words))
     assert len(always) < 12
-    assert exposed(secrets | keys, seen) == always
+    assert present == always
 
 
 @pytest.fixture

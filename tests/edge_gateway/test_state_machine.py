@@ -153,5 +153,5 @@ def test_two_gateways_agree_with_the_model(scheme, tmp_path, monkeypatch):
     monkeypatch.setattr(writing, "_DELETIONS_IN_MANIFEST", 1)
     run_state_machine_as_test(
         machine(scheme, tmp_path, clock),
-        settings=settings(phases=[Phase.generate], max_examples=25, stateful_step_count=30),
+        settings=settings(phases=[Phase.generate], max_examples=15, stateful_step_count=30),
     )

@@ -43,6 +43,8 @@ def listen(host: str, port: int, certificate: Path | None, key: Path | None) -> 
         raise ConfigError(
             f"Cannot listen on {host}, port {port}: {error.strerror}. Try another --port."
         ) from None
+    # Connections inherit this. One that came before gunicorn set it would wait 40 ms for every small reply.
+    bound.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     address = f"[{host}]" if ":" in host else host
     return Listener(
         bound, f"{'https' if certificate else 'http'}://{address}:{bound.getsockname()[1]}", certificate, key

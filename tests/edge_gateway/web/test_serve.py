@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 import requests
 
+from edge_gateway.web.serving import listen
 from tests.support import SAMPLE, eventually, run, running
 
 
@@ -86,6 +87,12 @@ def test_the_log_has_routes_and_no_query_id_or_token(server):
     log = server.log.read_text()
     assert "GET /api/v1/documents/<id:id> 200" in log
     assert not re.search("secret|eg_|Traceback", log)
+
+
+def test_a_connection_made_during_start_up_does_not_delay_small_replies():
+    with listen("127.0.0.1", 0, None, None).socket as bound, socket.create_connection(bound.getsockname()):
+        with bound.accept()[0] as accepted:
+            assert accepted.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 def test_a_port_in_use_is_named(server):

@@ -90,9 +90,9 @@ def test_the_log_has_routes_and_no_query_id_or_token(server):
 
 
 def test_a_connection_made_during_start_up_does_not_delay_small_replies():
-    with listen("127.0.0.1", 0, None, None).socket as bound, socket.create_connection(bound.getsockname()):
-        with bound.accept()[0] as accepted:
-            assert accepted.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+    bound = listen("127.0.0.1", 0, None, None).socket
+    with bound, socket.create_connection(bound.getsockname()), bound.accept()[0] as accepted:
+        assert accepted.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 def test_a_port_in_use_is_named(server):

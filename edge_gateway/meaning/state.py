@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from edge_gateway.errors import FormatError
+from edge_gateway.storage.versioned import decode_versioned
 
 _FORMAT = 1
 
@@ -70,10 +70,6 @@ class StoredTopics(Struct, frozen=True):
     log_likelihoods: bytes
 
 
-class _Versioned(Struct, frozen=True):
-    format: int
-
-
 class State(Struct, frozen=True):
     stamp: int
     """Microseconds since 1970, and above that of the state it replaces."""
@@ -89,6 +85,4 @@ class State(Struct, frozen=True):
 
     @classmethod
     def decode(cls, encoded: bytes) -> "State":
-        if (found := msgspec.msgpack.decode(encoded, type=_Versioned).format) != _FORMAT:
-            raise FormatError(f"The collection's models have format {found}. Upgrade Edge Gateway.")
-        return msgspec.msgpack.decode(encoded, type=cls)
+        return decode_versioned(encoded, cls, _FORMAT, "The collection's model record")

@@ -12,10 +12,11 @@ import msgspec
 from backends.protocols import BlobStore
 from edge_gateway.crypto.keys import Key
 from edge_gateway.crypto.sealing import Sealer
-from edge_gateway.errors import ConflictError, FormatError, IntegrityError, RootKeyError
+from edge_gateway.errors import ConflictError, IntegrityError, RootKeyError
 from edge_gateway.storage.freshness import ROLLBACK_ADVICE, Freshness
 from edge_gateway.storage.padding import pad, unpad
 from edge_gateway.storage.vault import swap
+from edge_gateway.storage.versioned import decode_versioned
 from edge_gateway.text import analyzer
 
 LABEL = "0"
@@ -41,11 +42,8 @@ class Spec(msgspec.Struct, frozen=True):
         return f"Spec(id={self.id!r}, scheme={self.scheme!r})"
 
 
-class _Versioned(msgspec.Struct):
+class _Contents(msgspec.Struct):
     format: int
-
-
-class _Contents(_Versioned):
     id: str
     serial: int
     collections: dict[str, Spec]
@@ -103,7 +101,5 @@ class Catalogue:
                 f"The root key is the wrong key for {self._where}: its catalogue was sealed with another,"
                 " or altered. Restore the right key from your backup."
             )
-        plain = unpad(self._sealer.unseal(sealed, _CONTEXT, f"The catalogue on {self._where}"))
-        if (found := msgspec.msgpack.decode(plain, type=_Versioned).format) != FORMAT:
-            raise FormatError(f"The catalogue on {self._where} has format {found}. Upgrade Edge Gateway.")
-        return msgspec.msgpack.decode(plain, type=_Contents)
+        what = f"The catalogue on {self._where}"
+        return decode_versioned(unpad(self._sealer.unseal(sealed, _CONTEXT, what)), _Contents, FORMAT, what)

@@ -5,22 +5,20 @@ from dataclasses import dataclass
 import msgspec
 from msgspec import Struct
 
-from edge_gateway.errors import FormatError, IntegrityError
+from edge_gateway.errors import IntegrityError
 from edge_gateway.schemes.protocol import Layer
 from edge_gateway.schemes.sealed.pages import File
 from edge_gateway.schemes.sealed.segment import SegmentInfo
 from edge_gateway.storage.freshness import ROLLBACK_ADVICE
 from edge_gateway.storage.vault import Shelf, Vault, swap
+from edge_gateway.storage.versioned import decode_versioned
 
 _FORMAT = 1
 _PLACE = b"manifest"
 
 
-class _Versioned(Struct):
+class _Contents(Struct):
     format: int
-
-
-class _Contents(_Versioned):
     serial: int
     layers: dict[Layer, tuple[SegmentInfo, ...]]
 
@@ -62,10 +60,7 @@ class ManifestStore:
             raise IntegrityError(f"{self._what} is missing from the backend.")
         manifest = self.latest
         if manifest is None or manifest.sealed != sealed:
-            plain = self._shelf.unseal(_PLACE, sealed)
-            if (found := msgspec.msgpack.decode(plain, type=_Versioned).format) != _FORMAT:
-                raise FormatError(f"{self._what} has format {found}. Upgrade Edge Gateway.")
-            contents = msgspec.msgpack.decode(plain, type=_Contents)
+            contents = decode_versioned(self._shelf.unseal(_PLACE, sealed), _Contents, _FORMAT, self._what)
             manifest = Manifest(sealed, contents.serial, contents.layers)
         if manifest.serial < floor:
             raise IntegrityError(

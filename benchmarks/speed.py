@@ -25,6 +25,8 @@ import requests
 from benchmarks import plaintext
 from benchmarks.corpus import passages, queries, whole_rfcs
 
+_PHRASES = ("of the", "the of")
+"""Most documents have the words of both. The second is rare, so all of those are read."""
 _session = requests.Session()
 _session.trust_env = False
 
@@ -58,7 +60,9 @@ def load(home, corpus, *, with_vectors):
         f"  gateway: added in {seconds:.1f} s, {len(corpus) / seconds:,.0f} a second, {megabytes:.0f} MB",
         flush=True,
     )
-    run(home, "work")
+    seconds = run(home, "work")[1]
+    megabytes = sum(file.stat().st_size for file in (home / "backend").rglob("*")) / 1e6
+    print(f"  background work: {seconds:.0f} s, and then the backend holds {megabytes:.0f} MB", flush=True)
 
 
 @contextmanager
@@ -134,6 +138,10 @@ def compare(home, corpus, mode, *, warming=2000):
                 print(f"  {name}: median {middle:.1f} ms, 95th {high:.1f} ms,", end=" ")
                 print(f"{rate(runners[name], texts[warming + 500 :]):,.0f} a second from four clients")
             print(f"  a worker's peak: {workers_memory(pid):.0f} MB")
+            for phrase in _PHRASES:
+                started = time.perf_counter()
+                search(call, "keyword", f'"{phrase}"')
+                print(f'  "{phrase}": {1000 * (time.perf_counter() - started):,.0f} ms')
     seconds = median(run(home, "search", text, "--mode", mode)[1] for text in texts[:5])
     helping = median(run(home, "--help")[1] for _ in range(5))
     print(f"  `search` from a cold start: {seconds:.2f} s; `--help`: {helping:.2f} s", flush=True)

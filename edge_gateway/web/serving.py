@@ -21,7 +21,7 @@ from edge_gateway.errors import ConfigError
 from edge_gateway.logs import Formatter, start_logging
 
 _LONGEST_REQUEST_LINE = 8190
-_M_ARENA_MAX = -8
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 @dataclass(frozen=True)
@@ -57,9 +57,15 @@ def listen(host: str, port: int, certificate: Path | None, key: Path | None) -> 
 
 class _Worker(ThreadWorker):  # type: ignore[misc]
     def init_process(self) -> None:
-        """glibc gives each thread a heap that never shrinks, though only one of ours runs at a time."""
+        """glibc gives each thread a heap that never shrinks, though only one of ours runs at a time.
+
+        It also hands a search's arrays back to the kernel, only to fault them in again for the next.
+        """
         with suppress(AttributeError, OSError):
-            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+            tune = ctypes.CDLL(None).mallopt
+            tune(_M_ARENA_MAX, 1)
+            tune(_M_MMAP_THRESHOLD, 4 << 20)
+            tune(_M_TRIM_THRESHOLD, 16 << 20)
         super().init_process()
 
     def handle_error(self, req: object, client: socket.socket, addr: object, exc: Exception) -> None:

@@ -22,9 +22,10 @@ class Matches(NamedTuple):
 def best(matches: Matches, limit: int) -> Matches:
     """The highest scores, first. Of equal ones the lower number wins, so that pages of results agree."""
     docs, scores = matches
-    if 0 < limit < len(docs):
-        kept = np.flatnonzero(scores >= np.partition(scores, -limit)[-limit])
-        docs, scores = docs[kept], scores[kept]
+    for step in (32, 1):  # The k-th best of a sample is a floor for the k-th best of all, and cheaper.
+        if 0 < limit < len(sample := scores[::step]):
+            kept = np.flatnonzero(scores >= np.partition(sample, -limit)[-limit])
+            docs, scores = docs[kept], scores[kept]
     order = np.argsort(-scores, kind="stable")[:limit] if limit else np.zeros(0, np.intp)
     return Matches(docs[order], scores[order])
 

@@ -11,6 +11,7 @@ from backends.index_server.blobs import SqliteBlobs
 from edge_gateway import Document, Gateway, IntegrityError
 from edge_gateway.schemes.protocol import Layer
 from edge_gateway.schemes.sealed import merging, postings
+from edge_gateway.schemes.sealed.evaluation import Matches, best
 from edge_gateway.storage.cache import Cache
 from edge_gateway.storage.journal import ABANDONED_SECONDS
 from tests.support import SAMPLE, Host, docs, found, open_gateway
@@ -240,3 +241,11 @@ class TestTraffic:
         for key in "abac":
             cache.put(key, key, 10_000)
         assert [cache.get(key) for key in "abc"] == ["a", None, "c"]
+
+
+@pytest.mark.parametrize("limit", [0, 1, 10, 200, 5000, 6000])
+@pytest.mark.parametrize("distinct", [1, 7, 100_000])
+def test_the_best_of_a_long_list_are_those_of_a_full_stable_sort(limit, distinct):
+    scores = np.random.default_rng(0).integers(distinct, size=5000).astype(np.float32)
+    expected = np.argsort(-scores, kind="stable")[:limit]
+    assert best(Matches(np.arange(5000), scores), limit).docs.tolist() == expected.tolist()

@@ -174,6 +174,8 @@ class Compiler:
             names(given.get("fields"), "fields") or ["*"],
             choice(given.get("type", _KINDS[0]), "type", *_KINDS),
         )
+        if not NUMBER.fullmatch(spelling(given.get("tie_breaker", 0))):
+            raise illegal("[tie_breaker] must be a number")
         if "query" not in given:
             raise malformed("No text specified for multi_match query")
         return self._matching(self._boosted(patterns), given, kind, place, everywhere=patterns == ["*"])

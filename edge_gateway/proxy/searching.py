@@ -79,6 +79,7 @@ class Search:
         self._source = SourceFilter.of(
             body.get("_source", "stored_fields" not in body or stored == ["_source"])
         )
+        self._shows_total = _shows_total(body.get("track_total_hits", True))
         self._sorts = sorting.parse_sort(body.get("sort"), index)
         self._compiler = Compiler(index)
 
@@ -127,7 +128,7 @@ class Search:
             "max_score": max(scores, default=None),
             "hits": shown,
         }
-        if str(self._body.get("track_total_hits")).lower() == "false":
+        if not self._shows_total:
             del listing["total"]
         took = round(1000 * (time.perf_counter() - self.started))
         reply = {"took": took, "timed_out": False, "_shards": SHARDS, "hits": listing}
@@ -214,6 +215,13 @@ class Search:
                 hit[name] = value
         sort = {} if found.sort is None else {"sort": found.sort}
         return hit | self._source.apply(stored) | (highlighter.apply(stored) if highlighter else {}) | sort
+
+
+def _shows_total(given: Any) -> bool:
+    """A number asks for an exact total up to it, and here every total is exact."""
+    if str(given).removeprefix("-").isdigit():
+        return whole(given, "track_total_hits", -1) != -1
+    return truth(given, "track_total_hits")
 
 
 def _is_everything(query: Any) -> bool:

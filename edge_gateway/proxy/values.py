@@ -78,10 +78,12 @@ class ValueClauses:
     def range(self, field: Field, given: Json) -> tree.Node:
         if field.type == "text":
             raise unsupported(f"a [range] on the text field [{field.name}]")
+        # As in Elasticsearch, a side that is bounded twice has the later bound.
+        sides = {name[0]: name for name in given if name in _BOUNDS}
         bounds = [
-            (test, self._bound(field, name, given))
-            for name, test in _BOUNDS.items()
-            if given.get(name) is not None
+            (_BOUNDS[name], self._bound(field, name, given))
+            for name in sides.values()
+            if given[name] is not None
         ]
         return self.where(field, lambda value: all(test(value, bound) for test, bound in bounds))
 
@@ -113,6 +115,8 @@ class ValueClauses:
     def exists(self, field: Field) -> tree.Node:
         if field.name == "_id":
             return source_terms.ANY_DOCUMENT
+        if field.type == "text" and not field.is_indexed:  # Other types still have their doc values.
+            return tree.NOTHING
         if field.ignore_above != Field.ignore_above:
             return self.where(field, lambda value: True)
         if field.type not in (*INTEGER_BITS, *FRACTIONS):

@@ -61,6 +61,22 @@ def test_the_same_documents_match(doors, index):
     assert selective > 150
 
 
+@pytest.mark.parametrize("bounds", [{"gt": 100, "gte": 5}, {"lte": 5, "lt": 100}, {"gt": 100, "gte": None}])
+def test_the_later_of_two_bounds_on_one_side_counts(doors, index, bounds):
+    real, proxy = both(doors, "POST", f"/{index}/_count", {"query": {"range": {"serial": bounds}}})
+    assert real.body["count"] == proxy.body["count"] > 50
+
+
+def test_the_same_unindexed_fields_exist(doors, cluster):
+    name, kinds = cluster.new_prefix(), ("text", "keyword", "long")
+    fields = {kind: {"type": kind, "index": False} for kind in kinds}
+    for door in doors:
+        door("PUT", f"/{name}", {"mappings": {"properties": fields}})
+        door.fill(name, {"a": dict.fromkeys(kinds, "1")})
+        queries = [{"query": {"exists": {"field": kind}}} for kind in kinds]
+        assert [door("POST", f"/{name}/_count", query).body["count"] for query in queries] == [0, 1, 1]
+
+
 def test_sorts_pages_buckets_and_sources_are_the_same(doors, index):
     generator = Generator(SEED)
     for _ in range(100):
@@ -125,6 +141,8 @@ def test_the_same_words_are_highlighted(doors, index):
         {"aggs": {"by": {"terms": {"field": "tag", "size": 0}}}},
         {"from": 9999, "size": 2},
         {"size": -2},
+        {"track_total_hits": "some"},
+        {"query": {"multi_match": {"query": "a", "tie_breaker": "low"}}},
         {"nonsense": 1},
     ],
     ids=str,

@@ -56,13 +56,12 @@ def load(home, corpus, *, with_vectors):
     # From a small process, as a child's peak memory counts that of its parent.
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
         _, seconds, megabytes = pool.submit(run, home, "add", "--no-wait", lines.name).result()
-    print(
-        f"  gateway: added in {seconds:.1f} s, {len(corpus) / seconds:,.0f} a second, {megabytes:.0f} MB",
-        flush=True,
-    )
-    seconds = run(home, "work")[1]
-    megabytes = sum(file.stat().st_size for file in (home / "backend").rglob("*")) / 1e6
-    print(f"  background work: {seconds:.0f} s, and then the backend holds {megabytes:.0f} MB", flush=True)
+        print(
+            f"  gateway: added in {seconds:.1f} s, {len(corpus) / seconds:,.0f} a second, {megabytes:.0f} MB"
+        )
+        _, seconds, megabytes = pool.submit(run, home, "work").result()
+    stored = sum(file.stat().st_size for file in (home / "backend").rglob("*")) / 1e6
+    print(f"  background work: {seconds:.0f} s, {megabytes:.0f} MB; stored: {stored:.0f} MB", flush=True)
 
 
 @contextmanager

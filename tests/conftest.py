@@ -1,8 +1,10 @@
 import os
+from functools import lru_cache
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from edge_gateway import model_cache
 from edge_gateway.home import Home
 from edge_gateway.model_cache import ModelCache
 from tests.services import Cluster, Kendra, serving, serving_s3
@@ -25,6 +27,8 @@ def models(tmp_path_factory):
     os.environ |= dict.fromkeys(("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"), "dummy")
     os.environ |= dict.fromkeys(("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE"), os.devnull)
     os.environ |= {"AWS_EC2_METADATA_DISABLED": "true", "AWS_DEFAULT_REGION": "us-east-1"}
+    # The gateways of one process share a loaded encoder, as loading it takes longer than most tests.
+    model_cache.Encoder = lru_cache(4)(model_cache.Encoder)
     cache = ModelCache(Home())
     cache.prepare()
     return cache

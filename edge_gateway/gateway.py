@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from pathlib import Path
 from types import TracebackType
 from typing import IO, Any, Self
@@ -13,7 +13,6 @@ from edge_gateway.accounts import Accounts
 from edge_gateway.accounts.log import AuditLog
 from edge_gateway.adding import FolderAdd, watch
 from edge_gateway.crypto.root_key import Passphrase
-from edge_gateway.crypto.sealing import Sealer
 from edge_gateway.documents import (
     DEFAULT_COLLECTION,
     AddReport,
@@ -22,14 +21,13 @@ from edge_gateway.documents import (
     Problem,
     check_groups,
 )
-from edge_gateway.errors import ConfigError, ForbiddenError, InputError, NotFoundError
+from edge_gateway.errors import ForbiddenError, InputError, NotFoundError
 from edge_gateway.home import Home
 from edge_gateway.interests.feedback import Interests, describe_open, summarise
-from edge_gateway.interests.history import History, HistoryFile
-from edge_gateway.jobs.runner import Runner
-from edge_gateway.meaning.knowledge import KnowledgeStore
+from edge_gateway.interests.history import HistoryFile
 from edge_gateway.migrating import Migration
 from edge_gateway.model_cache import ModelCache
+from edge_gateway.parts import Assembler, Parts
 from edge_gateway.progress import Progress, silent
 from edge_gateway.query.scope import Scope, checked_filters
 from edge_gateway.query.suggesting import SUGGESTIONS, complete_last_word
@@ -41,11 +39,7 @@ from edge_gateway.search.pipeline import Order
 from edge_gateway.search.profile import MODES
 from edge_gateway.search.rankings import Rankings
 from edge_gateway.search.results import SearchResults
-from edge_gateway.search.searcher import Searcher
-from edge_gateway.search.synonym_file import SynonymFile
 from edge_gateway.status import CollectionStatus, status_of
-from edge_gateway.storage.collection import Collection
-from edge_gateway.storage.connecting import connect_existing
 from edge_gateway.storage.directory import Directory, no_such_collection
 from edge_gateway.storage.reader import read_document
 from edge_gateway.storage.writer import Writer
@@ -54,14 +48,6 @@ from edge_gateway.text.folding import fold
 
 Caller = str | User | None
 """A user's name, or what a door has made of their credentials. `None` is the owner."""
-
-
-@dataclass(frozen=True)
-class _Parts:
-    collection: Collection
-    store: KnowledgeStore
-    history: History
-    searcher: Searcher
 
 
 class Gateway:
@@ -80,8 +66,10 @@ class Gateway:
         self._rankings = Rankings(self._home.searches)
         self._histories = HistoryFile(self._home.history)
         self._models = ModelCache(self._home)
-        self._synonyms = SynonymFile(self._home.resolve(self._home.config.search.synonyms))
-        self._opened: dict[str, _Parts] = {}
+        self._assembler = Assembler(
+            self._home, self._directory, self._models, self._rankings, self._histories
+        )
+        self._opened: dict[str, Parts] = {}
 
     def add(
         self,
@@ -287,7 +275,7 @@ class Gateway:
         parts = self._parts(collection)
         if parts.searcher.upstream:
             parts.searcher.upstream.tend()
-        self._work(parts, progress, refit=refit)
+        parts.work(self._home, progress, refit=refit)
         self._rankings.expire()
 
     def prepare_models(self, *, load: bool = False, progress: Progress = silent) -> None:
@@ -315,7 +303,7 @@ class Gateway:
     def _user(self, user: Caller) -> User:
         return self._accounts.get(user) if isinstance(user, str) else user or OWNER
 
-    def _open(self, name: str, user: Caller) -> tuple[User, _Parts]:
+    def _open(self, name: str, user: Caller) -> tuple[User, Parts]:
         """A collection that is closed to the user answers just as a missing one does."""
         reader = self._user(user)
         with suppress(NotFoundError):
@@ -337,7 +325,7 @@ class Gateway:
         self._histories.erase_collection(Migration(self._directory, collection, silent).drop())
         self._log.record(user, "drop collection", collection)
 
-    def _open_search(self, search_id: str, user: Caller) -> tuple[User, _Parts]:
+    def _open_search(self, search_id: str, user: Caller) -> tuple[User, Parts]:
         reader = self._user(user)
         return self._open(self._rankings.collection_of(search_id, reader.name), reader)
 
@@ -373,43 +361,8 @@ class Gateway:
 
         return Writer(self._directory, name, writing, on_write)
 
-    def _parts(self, name: str) -> _Parts:
+    def _parts(self, name: str) -> Parts:
         collection = self._directory.open(name)
         if (parts := self._opened.get(name)) is None or parts.collection is not collection:
-            parts = self._opened[name] = self._assemble(collection)
+            parts = self._opened[name] = self._assembler.assemble(collection)
         return parts
-
-    def _assemble(self, collection: Collection) -> _Parts:
-        store, history = (
-            KnowledgeStore(self._models, collection.vault),
-            History(self._histories, collection.spec),
-        )
-        upstream, config = None, self._home.config
-        if (collection.scheme == PLAIN) != bool(existing := config.existing_index(collection.name)):
-            raise ConfigError(
-                f"The collection {collection.name!r} is {collection.scheme}, unlike its settings."
-            )
-        if existing:
-            from edge_gateway.search.plain import Upstream
-
-            cache = Writer(
-                self._directory,
-                collection.name,
-                OWNER,
-                lambda _, ids: self._home.signal_work() if ids else None,
-            )
-            upstream = Upstream(
-                connect_existing(self._home, existing), cache, config.search.plain_budget_seconds
-            )
-        sealer = Sealer(collection.vault.derive("searches"))
-        return _Parts(
-            collection,
-            store,
-            history,
-            Searcher(store, self._synonyms, self._rankings, sealer, history, upstream, config.shards.prune),
-        )
-
-    def _work(self, parts: _Parts, progress: Progress, *, refit: bool = False) -> None:
-        holder, shards = self._home.identity, self._home.config.shards.count
-        runner = Runner(parts.collection, parts.store, parts.history, holder, progress, shards)
-        runner.run_or_wait(self._home.lock(f"{parts.collection.vault.prefix}-jobs"), refit=refit)

@@ -64,7 +64,7 @@ class Office:
     ) -> Migrated:
         def enrich(source: Collection, target: Collection) -> None:
             """If the old generation is searched by meaning, the new one must be from its first moment."""
-            parts = self.gateway._assemble(target)
+            parts = self.gateway._assembler.assemble(target)
             try:
                 learnt = KnowledgeStore(self.gateway._models, source.vault).current().state
             except IntegrityError:  # The job runner learns it again.
@@ -73,7 +73,7 @@ class Office:
                 self.gateway.prepare_models(progress=migration.progress)
                 if source.spec.stemmer == target.spec.stemmer and not parts.store.floor():
                     parts.store.save(learnt)
-                self.gateway._work(parts, migration.progress)
+                parts.work(self.gateway._home, migration.progress)
 
         result = migration.run(
             backend, scheme, stemmer, enrich, salvaged if from_records else lambda one: one

@@ -4,9 +4,11 @@ An archive that is there is never changed or removed. Its root key and token are
 """
 
 import json
+import shutil
 import sys
 import tarfile
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from edge_gateway import Document
@@ -23,6 +25,33 @@ DOCUMENTS = [
     *(Document(id=f"note {n}", text=f"Minutes of meeting m{n}.") for n in range(9)),
 ]
 SOURCE = {"code": "A 1", "inner": {"n": 2}}
+PASSWORD = "correct horse battery"
+SHARE = Path("/tmp/edge-gateway-stored-share")
+"""A file's id is its absolute path, so whoever syncs the collection `share` again needs this folder."""
+FILES = {"hr/case.txt": "A grievance was upheld.", "open/menu.txt": "Soup is served at noon."}
+
+
+def add_share(gateway):
+    for name, text in FILES.items():
+        (SHARE / name).parent.mkdir(parents=True)
+        (SHARE / name).write_text(text)
+    gateway.add_files([SHARE / "hr"], "share", allow=["hr"])
+    gateway.add_files([SHARE], "share", sync=True)
+    shutil.rmtree(SHARE)
+
+
+def add_migrations(gateway):
+    """`moved` has an old generation, and `moving` an unfinished one."""
+    office = Office(gateway)
+    for name in ("moved", "moving"):
+        gateway.add(DOCUMENTS, name)
+    office.migrate(office.migration("moved"), None, "s3bd")
+
+    def cut_off(source, target):
+        raise KeyboardInterrupt
+
+    with suppress(KeyboardInterrupt):
+        office.migration("moving").run(None, "s3bd", None, cut_off)
 
 
 def fill(home):
@@ -37,6 +66,10 @@ def fill(home):
             gateway.work(scheme)
         es("PUT", "/sources", {"mappings": {"properties": {"code": {"type": "keyword"}}}})
         es.fill("sources", {"1": SOURCE})
+        add_share(gateway)
+        add_migrations(gateway)
+        office.accounts.add("bea", "reader", ["hr", "ward"])
+        office.accounts.passwords.set("bea", PASSWORD)
         gateway.feedback(gateway.search("doctor", "sealed", user="ann").search_id, "rota", 20, user="ann")
         back_up(office.home, office.keys, home / "saved.backup")
         office.rotate_root_key()

@@ -1,6 +1,6 @@
 """What any earlier version stored must open, whole."""
 
-import tarfile
+import hashlib
 from pathlib import Path
 
 import pytest
@@ -9,25 +9,34 @@ from edge_gateway import Gateway, NotFoundError
 from edge_gateway.office import Office
 from edge_gateway.recovery.backing_up import restore
 from tests.edge_gateway.proxy.doors import Proxy
-from tests.stored.make import DOCUMENTS, SOURCE
+from tests.stored.homes import ARCHIVES, unpack
+from tests.stored.make import DOCUMENTS, FILES, PASSWORD, SHARE, SOURCE
 from tests.support import docs, found
 
-SCHEMES = {"1": "sealed s3bd s3bd-compact sse-s smsrqe mts mts-enhanced".split()}
-"""Those in each archive."""
+SCHEMES = "sealed s3bd s3bd-compact sse-s smsrqe mts mts-enhanced".split()
 
 
-@pytest.fixture(scope="module", params=SCHEMES)
+@pytest.fixture(scope="module", params=ARCHIVES)
 def stored(request, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("stored")
-    with tarfile.open(Path(__file__).with_name(f"{request.param}.tar.xz")) as archive:
-        archive.extractall(folder, filter="data")
-    with Gateway(folder / "home") as gateway:
-        yield gateway, SCHEMES[request.param]
+    with Gateway(unpack(request.param, tmp_path_factory.mktemp("stored"))) as gateway:
+        yield gateway
+
+
+@pytest.fixture
+def released(tmp_path):
+    with Gateway(unpack("7e9cfed", tmp_path)) as gateway:
+        yield gateway
+
+
+def test_no_archive_was_made_again():
+    archives = Path(__file__).parent.glob("*.tar.xz")
+    digests = {path.name.split(".")[0]: hashlib.sha256(path.read_bytes()).hexdigest() for path in archives}
+    assert digests == ARCHIVES
 
 
 def test_every_scheme_is_read_searched_and_written_to(stored):
-    gateway, schemes = stored
-    for name in schemes:
+    gateway = stored
+    for name in SCHEMES:
         status, verified = gateway.status(name), Office(gateway).verify(name)
         assert (status.scheme, status.with_vectors, verified.documents, verified.faults) == (name, 12, 12, [])
         for one in DOCUMENTS:
@@ -44,13 +53,13 @@ def test_every_scheme_is_read_searched_and_written_to(stored):
 
 
 def test_the_hosts_vectors_still_give_the_scores(stored):
-    gateway, _ = stored
+    gateway = stored
     (hit,) = gateway.search("hospital", "mts", mode="keyword").hits
     assert hit.score == pytest.approx(0.5, abs=1e-3)  # One of four terms.
 
 
 def test_tokens_history_sources_and_the_backup_open(stored):
-    gateway, _ = stored
+    gateway = stored
     office = Office(gateway)
     restore(office.home, office.keys, office.home.path / "saved.backup")
     es, token = Proxy(gateway), (office.home.path / "token").read_text()
@@ -60,3 +69,18 @@ def test_tokens_history_sources_and_the_backup_open(stored):
     assert reply.body["hits"]["hits"][0]["_source"] == SOURCE
     assert [visit.query for visit in gateway.interests("sealed", user="ann").history] == ["doctor"]
     assert ["gone"] in [event.documents for event in office.log.events() if event.action == "remove"]
+
+
+def test_users_keep_their_passwords_and_groups(released):
+    assert Office(released).accounts.passwords.verify("bea", PASSWORD, "127.0.0.1")
+    ids = [str(SHARE / name).lstrip("/") for name in FILES]
+    assert sorted(found(released, "grievance soup", collection="share", user="bea")) == ids
+    assert found(released, "grievance soup", collection="share", user="ann") == ids[1:]
+
+
+def test_migrations_that_were_left_unfinished_can_be_finished(released):
+    office = Office(released)
+    assert office.migrate(office.migration("moving"), None, "s3bd").documents == 12
+    assert office.migration("moved").delete_old() == 1
+    for name in ("moving", "moved"):
+        assert (released.status(name).scheme, office.verify(name).documents) == ("s3bd", 12)

@@ -66,8 +66,9 @@ class Database:
         self._opened = opened
 
     def _is_current(self) -> bool:
+        """A restored backup may have put an earlier format into the same file."""
         try:
-            return identity(self._path) == self._opened
+            return identity(self._path) == self._opened and self._format() == len(self._migrations)
         except FileNotFoundError:
             return False
 

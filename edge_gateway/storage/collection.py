@@ -40,6 +40,7 @@ class Collection:
         self.journal = Journal(self.vault)
         self.word_lists = WordLists(self.vault)
         self.layout = Layout(self.vault)
+        self.folder_readers = Layout(self.vault, "folder readers", "r")
         self.fence = Fence(self.vault)
         self._key_of = Prf(self.vault.derive("document ids"), 16)
 

@@ -41,6 +41,7 @@ class Copier:
         self._target.layout.change(
             lambda _: self._source.layout.read()
         )  # Last, so that it covers every copy.
+        self._target.folder_readers.change(lambda _: self._source.folder_readers.read())
         return len(lacking) + len(stale)
 
     def verify(self, report: Callable[[int], None]) -> int:

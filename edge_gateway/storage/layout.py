@@ -10,9 +10,9 @@ _ATTEMPTS = 50
 
 
 class Layout:
-    def __init__(self, vault: Vault) -> None:
+    def __init__(self, vault: Vault, kind: str = "layout", folder: str = "e") -> None:
         self._blobs = vault.blobs
-        self._shelf = Shelf(vault, "layout", "e")
+        self._shelf = Shelf(vault, kind, folder)
 
     def read(self) -> bytes | None:
         return self._shelf.get(_PLACE)

@@ -29,13 +29,13 @@ def main(archive, count=200_000):
             gateway, started = stack.enter_context(Gateway(home)), time.perf_counter()
             gateway.add(corpus)
             collection = gateway._parts("default").collection
-            collection.index.maintain(lambda: None)
+            collection.index.maintain()
             seconds[scheme], runners[scheme] = time.perf_counter() - started, partial(hits, gateway)
             # What the job runner would clear up, without its hour of making vectors.
             collection.journal.finish(list(collection.journal.entries()))
             collection.word_lists.merge()
         time.sleep(31)  # Merged pages are purged after half a minute.
-        collection.index.maintain(lambda: None)
+        collection.index.maintain()
         sizes = {name: plaintext.megabytes(f"{prefix}-{name}*") for name in runners}
         for name, (middle, high) in plaintext.race(runners, queries(corpus, 1500), 1000).items():
             parts = " + ".join(f"{size:.0f}" for size in sizes[name].values())

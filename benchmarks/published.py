@@ -83,14 +83,14 @@ def speed(data, folder):
         gateways[scheme] = gateway = open_home(folder / scheme, f'scheme = "{scheme}"')
         started = time.perf_counter()
         gateway.add(corpus)
-        (collection := gateway._parts("default").collection).index.maintain(lambda: None)
+        (collection := gateway._parts("default").collection).index.maintain()
         tend_scheme(collection, gateway._models, 0, lambda: None, refit=False)
         print(f"{scheme:13} added and fitted in {time.perf_counter() - started:.0f} s", flush=True)
     time.sleep(31)  # Merged pages are purged after half a minute.
     texts = queries(corpus, 700)
     runners = {name: partial(one.search, mode="keyword") for name, one in gateways.items()}
     for name, (middle, high) in race(runners, texts, 400).items():
-        gateways[name]._parts("default").collection.index.maintain(lambda: None)
+        gateways[name]._parts("default").collection.index.maintain()
         print(
             f"{name:13} median {middle:.1f} ms, 95th {high:.1f} ms, {index_megabytes(gateways[name]):.1f} MB"
         )

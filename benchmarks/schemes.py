@@ -45,7 +45,7 @@ def load(gateway, corpus):
     """Seconds until all is searchable by keyword, and merged."""
     started = time.perf_counter()
     gateway.add(corpus)
-    gateway._parts("default").collection.index.maintain(lambda: None)
+    gateway._parts("default").collection.index.maintain()
     return time.perf_counter() - started
 
 

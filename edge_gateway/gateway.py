@@ -22,10 +22,10 @@ from edge_gateway.documents import (
     check_groups,
 )
 from edge_gateway.errors import ForbiddenError, InputError, NotFoundError
+from edge_gateway.generations import Generations
 from edge_gateway.home import Home
 from edge_gateway.interests.feedback import Interests, describe_open, summarise
-from edge_gateway.interests.history import HistoryFile
-from edge_gateway.migrating import Migration
+from edge_gateway.interests.history import History, HistoryFile
 from edge_gateway.model_cache import ModelCache
 from edge_gateway.parts import Assembler, Parts
 from edge_gateway.progress import Progress, silent
@@ -42,6 +42,7 @@ from edge_gateway.search.results import SearchResults
 from edge_gateway.status import CollectionStatus, status_of
 from edge_gateway.storage.directory import Directory, no_such_collection
 from edge_gateway.storage.reader import read_document
+from edge_gateway.storage.removing import retry_erasures
 from edge_gateway.storage.writer import Writer
 from edge_gateway.text.analyzer import analyzer_for
 from edge_gateway.text.folding import fold
@@ -96,7 +97,7 @@ class Gateway:
     def drop_collection(self, collection: str, *, user: Caller = None) -> None:
         """Delete a collection, with its keys and its users' histories. This takes an administrator."""
         dropping = self._user(user)
-        if not dropping.may_use(collection) or self._directory.find(collection) is None:
+        if not (dropping.may_use(collection) and Generations(self._directory, collection).has_anything()):
             self._open(collection, dropping)
         dropping.require_admin()
         self._drop(collection, dropping)
@@ -121,7 +122,7 @@ class Gateway:
         adding = self._folder_add(paths, collection, allow, encoding, ocr)
         with progress("Adding", "bytes") as report:
             added = adding.sync(report, allow_empty=allow_empty) if sync else adding.add(report)
-        adding.collection.index.maintain(lambda: None)  # A bulk load leaves many segments.
+        adding.collection.merge_segments()
         return added
 
     def watch_files(
@@ -275,6 +276,7 @@ class Gateway:
         parts = self._parts(collection)
         if parts.searcher.upstream:
             parts.searcher.upstream.tend()
+        retry_erasures(self._directory, parts.collection)
         parts.work(self._home, progress, refit=refit)
         self._rankings.expire()
 
@@ -322,7 +324,7 @@ class Gateway:
         return document
 
     def _drop(self, collection: str, user: User) -> None:
-        self._histories.erase_collection(Migration(self._directory, collection, silent).drop())
+        self._histories.erase_collection(Generations(self._directory, collection).drop())
         self._log.record(user, "drop collection", collection)
 
     def _open_search(self, search_id: str, user: Caller) -> tuple[User, Parts]:
@@ -357,6 +359,8 @@ class Gateway:
         def on_write(action: str, ids: list[str]) -> None:
             if ids:
                 self._log.record(writing, action, name, ids)
+                if action == "remove":
+                    History(self._histories, collection.spec).erase_documents(ids)
                 self._home.signal_work()
 
         return Writer(self._directory, name, writing, on_write)

@@ -4,6 +4,7 @@ import hashlib
 import os
 import platform
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,8 @@ import msgspec
 import platformdirs
 
 from edge_gateway.config import Config, load_config
-from edge_gateway.errors import ConfigError
+from edge_gateway.durable import create_file
+from edge_gateway.errors import ConfigError, StorageError
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock
@@ -65,10 +67,17 @@ class Home:
             return Path(named).expanduser().absolute()
         return self.resolve(self.config.models.cache or platformdirs.user_cache_dir("edge-gateway"))
 
-    @property
+    @cached_property
     def identity(self) -> str:
-        """Tells this home from those of other gateways."""
-        return hashlib.sha256(os.fsencode(f"{platform.node()}:{self.path.resolve()}")).hexdigest()
+        """Tells this home from those of other gateways: from a copy of it, and from one in a like place."""
+        file = self.path / "identity"
+        try:
+            if not file.exists():
+                create_file(file, os.urandom(16).hex().encode())
+            own = file.read_bytes()
+        except OSError as error:
+            raise StorageError(f"The file {file} cannot be used: {error.strerror}.") from None
+        return hashlib.sha256(own + os.fsencode(f"{platform.node()}:{self.path.resolve()}")).hexdigest()[:16]
 
     def resolve(self, configured: str) -> Path:
         """A path from the configuration, where a relative one starts at the home folder."""

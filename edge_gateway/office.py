@@ -14,10 +14,11 @@ from edge_gateway.query.scope import Scope
 from edge_gateway.recovery.exporting import export
 from edge_gateway.recovery.rotating import rotate_root_key
 from edge_gateway.recovery.salvaging import salvaged, stored_versions
-from edge_gateway.recovery.verifying import Verified, verify
+from edge_gateway.recovery.verifying import Verified, verify, wholly_indexed
 from edge_gateway.search.searcher import Searcher
 from edge_gateway.storage.catalogue import is_in_use
 from edge_gateway.storage.collection import Collection
+from edge_gateway.storage.removing import OldCopies
 
 
 class Office:
@@ -66,7 +67,7 @@ class Office:
             """If the old generation is searched by meaning, the new one must be from its first moment."""
             parts = self.gateway._assembler.assemble(target)
             try:
-                learnt = KnowledgeStore(self.gateway._models, source.vault).current().state
+                learnt = KnowledgeStore(self.gateway._models, source.manifests).current().state
             except IntegrityError:  # The job runner learns it again.
                 return
             if learnt:
@@ -75,15 +76,13 @@ class Office:
                     parts.store.save(learnt)
                 parts.work(self.gateway._home, migration.progress)
 
-        result = migration.run(
-            backend, scheme, stemmer, enrich, salvaged if from_records else lambda one: one
-        )
+        result = migration.run(backend, scheme, stemmer, enrich, salvaged if from_records else wholly_indexed)
         self.log.record(OWNER, "migrate", result.collection, detail=f"to {result.scheme} on {result.backend}")
         self.home.signal_work()
         return result
 
-    def rotate_root_key(self, passphrase: str | None = None) -> list[str]:
-        backends = rotate_root_key(self.gateway._directory, passphrase)
+    def rotate_root_key(self, passphrase: str | None = None, *, force: bool = False) -> list[str]:
+        backends = rotate_root_key(self.gateway._directory, passphrase, force=force)
         self.log.record(OWNER, "rotate root key")
         return backends
 
@@ -91,7 +90,7 @@ class Office:
         parts = self.gateway._open(collection, OWNER)[1]
         with progress("Verifying", "documents") as report:
             result = verify(
-                parts.collection, KnowledgeStore(self.gateway._models, parts.collection.vault), report
+                parts.collection, KnowledgeStore(self.gateway._models, parts.collection.manifests), report
             )
         if result.faults and self.gateway._directory.open(collection, anew=True) is not parts.collection:
             return self.verify(collection, progress)  # That generation was retired meanwhile.
@@ -107,6 +106,10 @@ class Office:
         self.log.record(OWNER, "export", collection)
         with progress("Exporting", "documents") as report:
             return export(self.gateway._open(collection, OWNER)[1].collection, folder, report)
+
+    def erasure_warning(self, collection: str) -> str:
+        directory = self.gateway._directory
+        return OldCopies(directory, *directory.reopen(collection)).warning()
 
     def has_histories(self) -> bool:
         return bool(self.gateway._histories.db.rows("SELECT 1 FROM visits LIMIT 1"))

@@ -7,6 +7,7 @@ from edge_gateway.crypto.sealing import Sealer
 from edge_gateway.errors import ConfigError
 from edge_gateway.home import Home
 from edge_gateway.interests.history import History, HistoryFile
+from edge_gateway.jobs.forgetting import Forgetting
 from edge_gateway.jobs.runner import Runner
 from edge_gateway.meaning.knowledge import KnowledgeStore
 from edge_gateway.model_cache import ModelCache
@@ -27,10 +28,12 @@ class Parts:
     store: KnowledgeStore
     history: History
     searcher: Searcher
+    forgetting: Forgetting
 
     def work(self, home: Home, progress: Progress, *, refit: bool = False) -> None:
+        self.forgetting.run()
         shards = home.config.shards.count
-        runner = Runner(self.collection, self.store, self.history, home.identity, progress, shards)
+        runner = Runner(self.collection, self.store, self.history, progress, shards)
         runner.run_or_wait(home.lock(f"{self.collection.vault.prefix}-jobs"), refit=refit)
 
 
@@ -47,7 +50,7 @@ class Assembler:
 
     def assemble(self, collection: Collection) -> Parts:
         store, history = (
-            KnowledgeStore(self._models, collection.vault),
+            KnowledgeStore(self._models, collection.manifests),
             History(self._histories, collection.spec),
         )
         upstream, config = None, self._home.config
@@ -73,4 +76,5 @@ class Assembler:
             store,
             history,
             Searcher(store, self._synonyms, self._rankings, sealer, history, upstream, config.shards.prune),
+            Forgetting(collection, history),
         )

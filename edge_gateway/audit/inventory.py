@@ -21,9 +21,11 @@ _KINDS = {
     "s": "shard abstracts",
     "k": "vector spaces",
     "e": "mappings",
+    "r": "readers of folders",
+    "x": "lists of documents to erase",
     "f": "fences",
     "j": "journal entries",
-    "l": "leases",
+    "l": "heartbeats of leases",
 }
 
 

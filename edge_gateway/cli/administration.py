@@ -115,6 +115,6 @@ def accept_rollback() -> None:
 
     from edge_gateway.storage.freshness import Freshness
 
-    with closing(Freshness(open_home().freshness)) as freshness:
+    with closing(Freshness(open_home())) as freshness:
         freshness.forget_everything()
     click.echo("The backend's present state is accepted. Restart any running gateway.")

@@ -15,7 +15,8 @@ def keys() -> None:
 
 @keys.command()
 @click.option("--passphrase", "wrap", is_flag=True, help="Ask for a new passphrase to wrap it with.")
-def rotate(wrap: bool) -> None:
+@click.option("--force", is_flag=True, help="Go on in spite of a refusal that names this option.")
+def rotate(wrap: bool, force: bool) -> None:
     """Replace the root key. If this was cut off, run it again."""
     from edge_gateway.cli.output import plural, tell
 
@@ -23,8 +24,11 @@ def rotate(wrap: bool) -> None:
         click.prompt("New passphrase", hide_input=True, confirmation_prompt=True, err=True) if wrap else None
     )
     office = open_office()
-    click.echo(f"The root key is replaced, on {plural(len(office.rotate_root_key(new)), 'backend')}.")
-    tell(f"Back up the new root key {office.keys.where} now: the old one no longer opens your collections.")
+    backends = office.rotate_root_key(new, force=force)
+    click.echo(f"The root key is replaced, on {plural(len(backends), 'backend')}.")
+    if not backends:
+        tell("No backend holds a collection. In case one turns up, the new key opens it too.")
+    tell(f"Back up the new root key {office.keys.where} now: the old one does not open what this one seals.")
     tell(
         "Give it to any other gateway that shares them." + " Restart servers with the new passphrase." * wrap
     )

@@ -31,6 +31,12 @@ class KeyRing(NamedTuple):
     is_rotating: bool = False
     """Until a rotation has finished, a catalogue may be sealed by the latest of those."""
     passphrase: str | None = None
+    spared: int = 0
+    """So many more of them still open a catalogue, because their rotations found none to seal anew."""
+
+    @property
+    def fingerprints(self) -> list[bytes]:
+        return [key.derive("fingerprint").reveal_secret()[:16] for key in (self.current, *self.earlier)]
 
     def __repr__(self) -> str:
         return "KeyRing()"
@@ -60,12 +66,13 @@ class _KeyFile(msgspec.Struct, omit_defaults=True):
     scrypt: _Scrypt | None = None
     earlier: list[bytes] = []
     rotating: bool = False
+    spared: Annotated[int, msgspec.Meta(ge=0)] = 0
 
 
 def encode_ring(ring: KeyRing) -> bytes:
     wrapping = Sealer(ring.current.derive("earlier keys"))
     earlier = [wrapping.seal(key.reveal_secret(), _CONTEXT) for key in ring.earlier]
-    contents = _KeyFile(_FORMAT, ring.current.reveal_secret(), None, earlier, ring.is_rotating)
+    contents = _KeyFile(_FORMAT, ring.current.reveal_secret(), None, earlier, ring.is_rotating, ring.spared)
     if ring.passphrase:
         contents.scrypt = _Scrypt(os.urandom(16))
         contents.key = contents.scrypt.sealer(ring.passphrase).seal(contents.key, _CONTEXT)
@@ -93,4 +100,4 @@ def decode_ring(encoded: bytes, passphrase: Passphrase, where: str) -> KeyRing:
         earlier = tuple(Key(wrapping.unseal(one, _CONTEXT, "The root key")) for one in contents.earlier)
     except (ValueError, TypeError, OverflowError, RecursionError, IntegrityError):
         raise RootKeyError(f"The root key {where} is damaged. Restore it from your backup.") from None
-    return KeyRing(current, earlier, contents.rotating, given)
+    return KeyRing(current, earlier, contents.rotating, given, contents.spared)

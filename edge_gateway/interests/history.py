@@ -1,14 +1,16 @@
 """Users' search histories and trained models, sealed, in the home folder."""
 
+import json
+import sqlite3
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TypeVar
 
 import msgspec
 from msgspec import Struct
 
-from edge_gateway.crypto.keys import frame
+from edge_gateway.crypto.keys import Prf, frame
 from edge_gateway.crypto.sealing import Sealer
 from edge_gateway.database import Database
 from edge_gateway.storage.catalogue import Spec
@@ -25,6 +27,16 @@ _MIGRATIONS = (
     CREATE INDEX visits_by_user ON visits (collection, user, number);
     CREATE TABLE models (user TEXT, collection TEXT, sealed BLOB, PRIMARY KEY (user, collection));
     CREATE TABLE paused (user TEXT PRIMARY KEY)
+    """,
+    # `opened` finds the visits of a document by a keyed hash of its id. Earlier ones are tagged on first use.
+    """
+    CREATE TABLE opened (
+        tag TEXT, visit INTEGER REFERENCES visits ON DELETE CASCADE, PRIMARY KEY (tag, visit)
+    ) WITHOUT ROWID;
+    CREATE INDEX opened_by_visit ON opened (visit);
+    CREATE TABLE untagged (visit INTEGER PRIMARY KEY REFERENCES visits ON DELETE CASCADE);
+    INSERT INTO untagged SELECT number FROM visits;
+    CREATE TABLE checked (collection TEXT PRIMARY KEY, removals TEXT)
     """,
 )
 
@@ -66,6 +78,8 @@ class HistoryFile:
         with self.db.transaction() as db:
             db.execute("DELETE FROM visits WHERE collection = ?", (collection_id,))
             db.execute("DELETE FROM models WHERE collection = ?", (collection_id,))
+            db.execute("DELETE FROM checked WHERE collection = ?", (collection_id,))
+        self.db.scrub()
 
     def erase(self, user: str) -> None:
         with self.db.transaction() as db:
@@ -82,6 +96,7 @@ class History:
         self._db = file.db
         self._collection = spec.id
         self._sealer = Sealer(spec.sealing_history())
+        self._tag = Prf(spec.sealing_history().derive("document tags"), 16)
 
     def record(self, user: str, search_id: str, query: str, document_id: str, opened: Opened) -> None:
         """Reporting a document again updates its dwell time."""
@@ -95,11 +110,12 @@ class History:
                     visit.opened[document_id] = opened
             elif len(visit.opened) < _OPENS_PER_VISIT:
                 visit.opened[document_id] = opened
-            db.execute(
+            ((number,),) = db.execute(
                 "INSERT INTO visits VALUES (NULL, ?, ?, ?, ?)"
-                " ON CONFLICT DO UPDATE SET sealed = excluded.sealed",
+                " ON CONFLICT DO UPDATE SET sealed = excluded.sealed RETURNING number",
                 (user, self._collection, search_id, self._seal(user, search_id, visit)),
-            )
+            ).fetchall()
+            self._tag_visit(db, number, visit)
             db.execute(
                 "DELETE FROM visits WHERE number IN (SELECT number FROM visits"
                 " WHERE collection = ? AND user = ? ORDER BY number DESC LIMIT -1 OFFSET ?)",
@@ -114,6 +130,50 @@ class History:
         )
         rows = reversed(self._db.rows(sql, self._collection, user, count))
         return {number: self._unseal(user, search, sealed, _decode_visit) for number, search, sealed in rows}
+
+    def erase_documents(self, ids: Collection[str]) -> None:
+        """From every user's history. A search from which nothing else was opened goes too."""
+        if not (ids and self.has_visits()):
+            return
+        erased, tags = set(ids), json.dumps([self._tag(one.encode()) for one in ids])
+        sql = (
+            "SELECT number, user, search, sealed FROM visits WHERE number IN (SELECT visit FROM untagged"
+            " UNION SELECT visit FROM opened WHERE tag IN (SELECT value FROM json_each(?)))"
+            " AND +collection = ?"  # The plus keeps SQLite from going through all of the collection's.
+        )
+        with self._db.transaction() as db:
+            for number, user, search, sealed in (
+                rows := db.execute(sql, (tags, self._collection)).fetchall()
+            ):
+                visit = self._unseal(user, search, sealed, _decode_visit)
+                kept = {name: opened for name, opened in visit.opened.items() if name not in erased}
+                if kept:
+                    visit = msgspec.structs.replace(visit, opened=kept)
+                    db.execute(
+                        "UPDATE visits SET sealed = ? WHERE number = ?",
+                        (self._seal(user, search, visit), number),
+                    )
+                    self._tag_visit(db, number, visit)
+                else:
+                    db.execute("DELETE FROM visits WHERE number = ?", (number,))
+        if rows:
+            self._db.scrub()
+
+    def has_visits(self) -> bool:
+        return bool(self._db.rows("SELECT 1 FROM visits WHERE collection = ? LIMIT 1", self._collection))
+
+    def documents(self) -> set[str]:
+        """The ids of all that anyone has opened."""
+        visits = (visit for user in self.users_with(1) for visit in self.visits(user).values())
+        return {document_id for visit in visits for document_id in visit.opened}
+
+    def was_checked_at(self, removals: str) -> bool:
+        """`removals` stands for all the removals that the collection has seen."""
+        sql = "SELECT 1 FROM checked WHERE collection = ? AND removals = ?"
+        return bool(self._db.rows(sql, self._collection, removals))
+
+    def note_checked_at(self, removals: str) -> None:
+        self._db.rows("INSERT OR REPLACE INTO checked VALUES (?, ?)", self._collection, removals)
 
     def users_with(self, visits: int) -> list[str]:
         sql = "SELECT user FROM visits WHERE collection = ? GROUP BY user HAVING count(*) >= ?"
@@ -130,6 +190,13 @@ class History:
         self._db.rows(
             "INSERT OR REPLACE INTO models SELECT ?, ?, ? FROM visits WHERE number = ?",
             *(user, self._collection, self._seal(user, "model", model), model.last_visit),
+        )
+
+    def _tag_visit(self, db: sqlite3.Connection, number: int, visit: Visit) -> None:
+        db.execute("DELETE FROM untagged WHERE visit = ?", (number,))
+        db.execute("DELETE FROM opened WHERE visit = ?", (number,))
+        db.executemany(
+            "INSERT INTO opened VALUES (?, ?)", [(self._tag(one.encode()), number) for one in visit.opened]
         )
 
     def _seal(self, user: str, place: str, value: Struct) -> bytes:

@@ -1,6 +1,6 @@
 """Keep what a scheme learns from the whole collection current: its topic shards, or its vector space."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 from edge_gateway.model_cache import ModelCache
@@ -8,13 +8,15 @@ from edge_gateway.schemes.knn.index import KnnIndex
 from edge_gateway.schemes.knn.space import Bag, Sources
 from edge_gateway.schemes.protocol import Ref
 from edge_gateway.storage.collection import Collection
+from edge_gateway.storage.leases import Lease
+from edge_gateway.storage.manifest import Manifest
 
 
 def tend_scheme(
     collection: Collection,
     models: ModelCache,
     shard_count: int,
-    keep_alive: Callable[[], None],
+    lease: Lease[Manifest],
     *,
     refit: bool,
 ) -> None:
@@ -23,9 +25,9 @@ def tend_scheme(
         sources = Sources(
             models, collection.analyzer, partial(_bags, collection), partial(_spellings, collection)
         )
-        index.tend(sources, keep_alive, refit=refit)
+        index.tend(sources, lease, refit=refit)
     elif index.shards and (index.shards.is_due(documents := collection.count(), shard_count) or refit):
-        keep_alive()
+        lease.keep()
         index.shards.cluster(documents, shard_count, _spellings(collection))
 
 

@@ -14,9 +14,8 @@ from edge_gateway.interests.prediction import train_due_models
 from edge_gateway.jobs.enrichment import enrich
 from edge_gateway.jobs.fitting import tend_scheme
 from edge_gateway.jobs.learning import learn, outgrown
-from edge_gateway.jobs.lease import Lease, LeaseHeldError
 from edge_gateway.jobs.word_lists import tend_word_lists
-from edge_gateway.meaning.knowledge import Head, Knowledge, KnowledgeStore
+from edge_gateway.meaning.knowledge import Knowledge, KnowledgeStore
 from edge_gateway.progress import Progress
 from edge_gateway.schemes import tree
 from edge_gateway.schemes.protocol import Ref
@@ -24,6 +23,7 @@ from edge_gateway.status import status_of
 from edge_gateway.storage.collection import Collection
 from edge_gateway.storage.commit import recover
 from edge_gateway.storage.journal import Step
+from edge_gateway.storage.leases import LeaseHeldError, LeaseLostError
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock
@@ -43,7 +43,6 @@ class Runner:
         collection: Collection,
         store: KnowledgeStore,
         history: History,
-        holder: str,
         progress: Progress,
         shard_count: int = 0,
     ) -> None:
@@ -51,29 +50,28 @@ class Runner:
         self._store = store
         self._models = store.models
         self._history = history
-        self._lease = Lease(collection.vault, holder)
+        self._lease = collection.manifests.job_lease()
         self._progress = progress
         self._shard_count = shard_count
 
     def run(self, *, refit: bool = False) -> None:
         """Raises `LeaseHeldError` if there is work, and another gateway is at it."""
-        try:
+        with self._lease:
+            self._collection.sweep(self._lease)
             self._maintain()
             self._replace_damaged_entries()
-            tend_word_lists(self._collection, self._lease.keep)
-            tend_scheme(self._collection, self._models, self._shard_count, self._lease.keep, refit=refit)
+            tend_word_lists(self._collection, self._lease)
+            tend_scheme(self._collection, self._models, self._shard_count, self._lease, refit=refit)
             written = self._pending()
-            knowledge, head = self._load()
-            changes = head.changes + written
+            knowledge, earlier = self._load()
+            changes = earlier + written
             if self._is_stale(knowledge, changes):
                 knowledge = self._learn(knowledge)
             elif written:
                 self._lease.keep()
-                self._store.save_head(Head(knowledge.stamp, changes))
+                self._store.save_changes(changes)
             self._work_through_journal(knowledge)
             self._maintain()
-        finally:
-            self._lease.release()
         train_due_models(self._history, self._store.current())
 
     def run_or_wait(self, lock: "BaseFileLock", *, refit: bool = False) -> None:
@@ -81,14 +79,14 @@ class Runner:
         with self._progress("Waiting for another job runner", "documents") as waiting:
             while True:
                 # A TimeoutError is the lock's: the runner's own come as a BackendError.
-                with suppress(LeaseHeldError, TimeoutError), lock.acquire(_POLL_SECONDS):
+                with suppress(LeaseHeldError, LeaseLostError, TimeoutError), lock.acquire(_POLL_SECONDS):
                     return self.run(refit=refit)
                 status = status_of(self._collection, OWNER)
                 waiting(status.with_vectors, status.documents)
                 time.sleep(_POLL_SECONDS)
 
     def _maintain(self) -> None:
-        self._collection.index.maintain(self._lease.keep)
+        self._collection.index.maintain(self._lease)
 
     def _pending(self) -> int:
         return sum(len(entry.steps) for entry in self._collection.journal.entries() if entry.settled)
@@ -102,12 +100,13 @@ class Runner:
             self._requeue()
             self._collection.journal.finish(damaged)
 
-    def _load(self) -> tuple[Knowledge, Head]:
+    def _load(self) -> tuple[Knowledge, int]:
+        """With the number of documents that were written since it was learnt."""
         try:
-            head = self._store.head()
-            return self._store.current(), head
+            self._store.refresh()
+            return self._store.current(), self._store.changes()
         except IntegrityError:  # It can all be learnt again.
-            return Knowledge(self._models, self._collection.vault, None), Head()
+            return Knowledge(self._models, self._collection.vault, None), 0
 
     def _is_stale(self, knowledge: Knowledge, changes: int) -> bool:
         documents, state = self._collection.count(), knowledge.state
@@ -132,7 +131,7 @@ class Runner:
         # Queue first: after a crash here the basis is still the old one, and all of this runs again.
         if state.basis != old.state.basis if old.state else self._pending() < state.documents:
             self._requeue()
-        return self._store.save(state)
+        return self._store.save(state, self._lease)
 
     def _requeue(self) -> None:
         refs = self._collection.index.scan(tree.EVERYTHING)
@@ -152,7 +151,7 @@ class Runner:
         with self._progress("Indexing by meaning", "documents") as report:
             for labels in groups:
                 entries = journal.read(labels)
-                recovered = [recover(self._collection, entry) for entry in entries]
+                recovered = [recover(self._collection, entry, self._lease) for entry in entries]
                 refs = list(dict.fromkeys(ref for current, _ in recovered for ref in current))
                 if refs and knowledge.state is None:
                     continue  # Written since this pass began. The next one learns from it first.

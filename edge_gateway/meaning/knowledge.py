@@ -11,7 +11,10 @@ from edge_gateway.meaning.concepts import ConceptSpace
 from edge_gateway.meaning.sketches import Sketches
 from edge_gateway.meaning.state import State, StoredVocabulary, Topic, unpack
 from edge_gateway.model_cache import ModelCache
-from edge_gateway.storage.vault import Shelf, Vault
+from edge_gateway.storage.leases import Lease
+from edge_gateway.storage.manifest import Kind, Manifest, ManifestStore, Name
+from edge_gateway.storage.named_records import NamedValue
+from edge_gateway.storage.vault import Vault
 from models.encoder import Vectors
 from models.lesk import Lesk
 from models.topics import TopicClassifier
@@ -20,7 +23,7 @@ from models.word_vectors import WordVectors
 
 _RECHECK_SECONDS = 300
 _NEIGHBOURS = 12
-_HEAD, _BODY = b"head", b"body"
+_HEAD = b"head"
 
 
 def open_vocabulary(stored: StoredVocabulary) -> Vocabulary:
@@ -91,64 +94,66 @@ class Knowledge:
         )
 
 
-class Head(msgspec.Struct, frozen=True):
-    """Small, so that it is cheap to ask whether the state has changed."""
-
-    stamp: int = 0
+class _Head(msgspec.Struct, frozen=True):
     changes: int = 0
-    """Documents written since the state was learnt."""
+    """Documents written since the state was learnt. If it is lost, learning is only put off."""
 
 
 class KnowledgeStore:
     """Keeps a collection's state on its backend, and the latest in memory."""
 
-    def __init__(self, models: ModelCache, vault: Vault) -> None:
+    def __init__(self, models: ModelCache, manifests: ManifestStore) -> None:
         self.models = models
-        self._vault = vault
-        self._shelf = Shelf(vault, "model", "m")
-        self._subject = f"{vault.prefix} models"
-        self._current = Knowledge(models, vault, None)
+        self._manifests = manifests
+        self._vault = manifests.vault
+        self._shelf = Kind.MODEL.shelf(self._vault)
+        self._subject = f"{self._vault.prefix} models"
+        self._current = Knowledge(models, self._vault, None)
+        self._names: list[Name] = []
         self._checked = float("-inf")
 
     def current(self) -> Knowledge:
-        """A change made from this home shows at once, and one from another gateway after the next `head`."""
-        floor = self.floor()
-        if floor > self._current.stamp or time.monotonic() - self._checked > _RECHECK_SECONDS:
-            try:
-                self._refresh(floor)
-            except IntegrityError as error:
-                raise IntegrityError(f"{error} Run `edge-gateway work` to rebuild it.") from None
+        """A change made from this home shows at once, and another gateway's after the next `refresh`."""
+        if self.floor() > self._current.stamp or time.monotonic() - self._checked > _RECHECK_SECONDS:
+            self.refresh()
         return self._current
+
+    def refresh(self) -> None:
+        floor = self.floor()
+        stored = self._stored().records
+        try:
+            if stored.names() != self._names or floor > self._current.stamp:
+                found = stored.read()
+                state = next(map(State.decode, found.values()), None)
+                if (state.stamp if state else 0) < floor:
+                    raise IntegrityError(f"{stored.what} {'was rolled back' if state else 'is missing'}.")
+                self._adopt(state, list(found))
+        except IntegrityError as error:
+            raise IntegrityError(f"{error} Run `edge-gateway work` to rebuild it.") from None
+        self._checked = time.monotonic()
 
     def floor(self) -> int:
         return self._vault.freshness.floor(self._subject)
 
-    def head(self) -> Head:
-        """Also makes the next `current` look at the backend if it is behind."""
+    def changes(self) -> int:
         payload = self._shelf.get(_HEAD)
-        head = msgspec.msgpack.decode(payload, type=Head) if payload else Head()
-        if head.stamp > self._current.stamp:
-            self._vault.freshness.raise_floors({self._subject: head.stamp})
-        return head
+        return msgspec.msgpack.decode(payload, type=_Head).changes if payload else 0
 
-    def save(self, state: State) -> Knowledge:
-        self._shelf.put(_BODY, state.encode())
-        self.save_head(Head(state.stamp))
-        self._vault.freshness.raise_floors({self._subject: state.stamp})
-        self._current = Knowledge(self.models, self._vault, state)
+    def save(self, state: State, lease: Lease[Manifest] | None = None) -> Knowledge:
+        name = self._stored().overwrite(state.encode(), lease)
+        self.save_changes(0)
+        self._adopt(state, [name])
         return self._current
 
-    def save_head(self, head: Head) -> None:
-        self._shelf.put(_HEAD, msgspec.msgpack.encode(head))
+    def save_changes(self, changes: int) -> None:
+        self._shelf.put(_HEAD, msgspec.msgpack.encode(_Head(changes)))
 
-    def _refresh(self, floor: int) -> None:
-        if floor > self._current.stamp or self.head().stamp > self._current.stamp:
-            payload = self._shelf.get(_BODY)
-            if payload is None:
-                raise IntegrityError(f"{self._shelf.what} is missing from the backend.")
-            state = State.decode(payload)
-            if state.stamp < floor:
-                raise IntegrityError(f"{self._shelf.what} was rolled back.")
-            self._current = Knowledge(self.models, self._vault, state)
-            gc.collect()  # The old one is large, and its caches make cycles.
-        self._checked = time.monotonic()
+    def _stored(self) -> NamedValue:
+        """Made for each use, so that the large record is not kept beside its decoded form."""
+        return NamedValue(self._manifests, Kind.MODEL)
+
+    def _adopt(self, state: State | None, names: list[Name]) -> None:
+        self._current, self._names = Knowledge(self.models, self._vault, state), names
+        if self._current.stamp > self.floor():  # It tells this home's other processes.
+            self._vault.freshness.raise_floors({self._subject: self._current.stamp})
+        gc.collect()  # The old one is large, and its caches make cycles.

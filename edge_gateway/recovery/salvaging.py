@@ -1,8 +1,10 @@
 """Find a collection's documents from its records alone, for when its index is lost."""
 
 import copy
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cached_property
 from typing import cast
 
 from backends.errors import BackendError
@@ -10,6 +12,7 @@ from edge_gateway.errors import IntegrityError
 from edge_gateway.schemes import tree
 from edge_gateway.schemes.protocol import Answer, Index, Layer, Ref, Request
 from edge_gateway.storage.collection import Collection
+from edge_gateway.storage.named_records import NamedValue
 from edge_gateway.storage.reader import read_whole
 from edge_gateway.storage.records import Card
 
@@ -67,9 +70,38 @@ class _Salvaged:
         return [Answer({}, len(self._revisions)) for _ in requests]
 
 
+class _SalvagedValue:
+    def __init__(self, value: NamedValue) -> None:
+        self._value = value
+
+    def read(self) -> bytes | None:
+        with suppress(IntegrityError):
+            return self._value.read()
+        return self._newest
+
+    @cached_property
+    def _newest(self) -> bytes | None:
+        """The manifest that names it may be what is lost."""
+        try:
+            if (newest := self._value.records.newest_stored()) is not None:
+                return newest
+        except IntegrityError:
+            pass
+        else:
+            try:
+                self._value.records.names()
+            except IntegrityError:
+                return None  # Nothing says that there ever was one.
+        logging.getLogger(__name__).warning("%s is lost, and is left out.", self._value.records.what)
+        return None
+
+
 def salvaged(collection: Collection) -> Collection:
     """The collection, to be copied from, as its whole records show it."""
     clone = copy.copy(collection)
     clone.index = cast(Index, _Salvaged(clone, collection))
+    clone.layout, clone.folder_readers, clone.erasures = (
+        cast(NamedValue, _SalvagedValue(value)) for value in collection.values
+    )
     clone.index.scan(tree.EVERYTHING)
     return clone

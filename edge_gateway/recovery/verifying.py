@@ -46,9 +46,9 @@ def verify(collection: Collection, store: KnowledgeStore, report: Report) -> Ver
     stored, damaged = stored_versions(collection)
     result.faults += [f"{damaged:,} of its cards are altered, and cannot say whose they are."] * bool(damaged)
     parts: tuple[Callable[[], object], ...] = (
-        store.current,
+        store.refresh,
         collection.word_lists.dictionary,
-        collection.layout.read,
+        *(value.read for value in collection.values),
     )
     for read in parts:
         with checking(""):
@@ -73,6 +73,15 @@ def verify(collection: Collection, store: KnowledgeStore, report: Report) -> Ver
             report(done := done + len(whole) + len(faults), len(refs))
         collection.index.check()
     return result
+
+
+def wholly_indexed(collection: Collection) -> Collection:
+    """A copy goes by the index, and the host of one that is not sealed could leave a document out."""
+    if collection.index.restricted:
+        stored, _ = stored_versions(collection)
+        if lacking := _unindexed(collection, stored, list(collection.index.scan(tree.EVERYTHING))):
+            raise IntegrityError(f"{stored[lacking[0]].id!r} is stored, but the index lacks it. {_REBUILD}")
+    return collection
 
 
 def _unindexed(collection: Collection, stored: Mapping[str, Card], refs: list[Ref]) -> list[str]:

@@ -6,6 +6,9 @@ from typing import NamedTuple, Protocol
 
 from edge_gateway.schemes.shards import TopicShards
 from edge_gateway.schemes.tree import Node
+from edge_gateway.storage.commit_point import unchanged
+from edge_gateway.storage.leases import Lease
+from edge_gateway.storage.manifest import Amendment, Manifest
 
 
 class Layer(StrEnum):
@@ -82,12 +85,24 @@ class Searchable(Protocol):
         """The best k and, if asked for, the count, for several queries at once."""
 
 
+class Restricted(Protocol):
+    """The versions that not every user may read, as a host cannot hide them."""
+
+    def versions(self, keys: Sequence[str]) -> list[Ref]: ...
+
+    def forget(self, refs: Sequence[Ref]) -> None: ...
+
+
 class Index(Searchable, Protocol):
     is_exact: bool
     """Whether it knows of every document that has a word. If not, a search has a few candidates to go by."""
 
     @property
     def shards(self) -> TopicShards | None: ...
+
+    @property
+    def restricted(self) -> Restricted | None:
+        """`None` if the index is sealed, so that the host cannot hide an entry."""
 
     def create(self) -> None:
         """Set up an empty index. Safe to repeat."""
@@ -98,8 +113,13 @@ class Index(Searchable, Protocol):
     def unfinished(self) -> dict[Ref, str | None]:
         """The committed documents that the host has not indexed, each with why if it has given up."""
 
-    def commit(self, changes: Sequence[Change], layer: Layer = Layer.WORDS) -> list[bool]:
-        """Make each change atomically and durably. False means that another writer came first."""
+    def commit(
+        self, changes: Sequence[Change], layer: Layer = Layer.WORDS, amend: Amendment = unchanged
+    ) -> list[bool]:
+        """Make each change atomically and durably. False means that another writer came first.
+
+        `amend` is made to the manifest no later than the first change. If it raises, no change is made.
+        """
 
     def lookup(self, keys: Sequence[str], layer: Layer = Layer.WORDS) -> list[int | None]:
         """The current revision of each document."""
@@ -107,8 +127,8 @@ class Index(Searchable, Protocol):
     def view(self) -> Searchable:
         """For the several rounds of one search. It may answer later ones from what the first fetched."""
 
-    def maintain(self, keep_alive: Callable[[], None]) -> None:
-        """Merge and clear up, if that is due. `keep_alive` is called between steps of long work."""
+    def maintain(self, lease: Lease[Manifest] | None = None) -> None:
+        """Merge and clear up, if that is due. The lease is taken only then."""
 
     def check(self) -> None:
         """Read all that it has sealed, and raise if any of that is altered or missing."""

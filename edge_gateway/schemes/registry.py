@@ -15,7 +15,7 @@ from edge_gateway.schemes.knn.sse_s import SseS
 from edge_gateway.schemes.protocol import Bags, Index
 from edge_gateway.schemes.s3bd import S3bdIndex
 from edge_gateway.schemes.sealed.index import SealedIndex
-from edge_gateway.storage.vault import Vault
+from edge_gateway.storage.manifest import ManifestStore
 
 PLAIN = "plain"
 COMPACT = "s3bd-compact"
@@ -23,7 +23,7 @@ _LEVELS = ", which levels of the dictionary each query and document has words in
 
 
 class Scheme(NamedTuple):
-    open: Callable[[Vault, Backend, Bags], Index]
+    open: Callable[[ManifestStore, Backend, Bags], Index]
     host_learns: str
     warning: str = ""
     """For whoever chooses it."""
@@ -31,35 +31,35 @@ class Scheme(NamedTuple):
     is_knn: bool = False
 
 
-def _open_sealed(vault: Vault, backend: Backend, bags: Bags) -> Index:
+def _open_sealed(manifests: ManifestStore, backend: Backend, bags: Bags) -> Index:
     if hasattr(backend, "candidates"):
         raise ConfigError(
             "Kendra runs the scheme s3bd only. For sealed, name its records' backend in its place."
         )
-    return SealedIndex(vault)
+    return SealedIndex(manifests)
 
 
-def _open_s3bd(vault: Vault, backend: Backend, bags: Bags) -> Index:
+def _open_s3bd(manifests: ManifestStore, backend: Backend, bags: Bags) -> Index:
     if candidates := getattr(backend, "candidates", None):
         from edge_gateway.schemes.proposed.index import ProposedIndex
 
-        return ProposedIndex(vault, candidates, bags)
-    return _on_tokens(S3bdIndex, vault, backend, bags)
+        return ProposedIndex(manifests, candidates, bags)
+    return _on_tokens(S3bdIndex, manifests, backend, bags)
 
 
-def _on_tokens(kind: type[S3bdIndex], vault: Vault, backend: Backend, bags: Bags) -> Index:
+def _on_tokens(kind: type[S3bdIndex], manifests: ManifestStore, backend: Backend, bags: Bags) -> Index:
     if backend.tokens is None:
         raise ConfigError("That scheme needs a token index, which this backend lacks. Use sealed.")
-    return kind(vault, backend.tokens, getattr(backend, "shards", None))
+    return kind(manifests, backend.tokens, getattr(backend, "shards", None))
 
 
 def _on_vectors(kind: type[Space], noise: float, most_documents: int, also_learns: str = "") -> Scheme:
-    def open_index(vault: Vault, backend: Backend, bags: Bags) -> Index:
+    def open_index(manifests: ManifestStore, backend: Backend, bags: Bags) -> Index:
         if (vectors := getattr(backend, "vectors", None)) is None:
             raise ConfigError(
                 "That scheme needs the index server's vector index. On this backend, use sealed."
             )
-        return KnnIndex(vault, vectors, kind, noise)
+        return KnnIndex(manifests, vectors, kind, noise)
 
     return Scheme(
         open_index,

@@ -5,14 +5,18 @@ alike or share readers. It also learns each query's tokens and weights. With oth
 kind it can name most of the common tokens: see docs/security.md.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 from backends import protocols, query
 from edge_gateway.schemes import tree
 from edge_gateway.schemes.hashing import TermHasher
 from edge_gateway.schemes.protocol import Answer, Change, Layer, Pruning, Ref, Request
+from edge_gateway.schemes.restricted import RestrictedRegister
 from edge_gateway.schemes.shards import TopicShards
-from edge_gateway.storage.vault import Vault
+from edge_gateway.storage.commit_point import unchanged
+from edge_gateway.storage.leases import Lease
+from edge_gateway.storage.manifest import Amendment, Manifest, ManifestStore
 
 _SCAN_PAGE = 5000
 
@@ -20,7 +24,12 @@ _SCAN_PAGE = 5000
 class S3bdIndex:
     is_exact = True
 
-    def __init__(self, vault: Vault, tokens: protocols.TokenIndex, shards: protocols.Shards | None) -> None:
+    def __init__(
+        self, manifests: ManifestStore, tokens: protocols.TokenIndex, shards: protocols.Shards | None
+    ) -> None:
+        vault = manifests.vault
+        self.restricted = RestrictedRegister(manifests, self.scan)
+        self._manifests = manifests
         self._tokens = tokens
         self._names = {Layer.WORDS: f"{vault.prefix}-0", Layer.CONCEPTS: f"{vault.prefix}-1"}
         self._hasher = TermHasher(vault, "s3bd", str)
@@ -37,8 +46,15 @@ class S3bdIndex:
     def unfinished(self) -> dict[Ref, str | None]:
         return {}
 
-    def commit(self, changes: Sequence[Change], layer: Layer = Layer.WORDS) -> list[bool]:
-        return self._tokens.apply(self._names[layer], [self._encrypt_change(change) for change in changes])
+    def commit(
+        self, changes: Sequence[Change], layer: Layer = Layer.WORDS, amend: Amendment = unchanged
+    ) -> list[bool]:
+        apply = partial(self._tokens.apply, self._names[layer], list(map(self._encrypt_change, changes)))
+        if layer is Layer.WORDS:
+            return self.restricted.around(changes, amend, apply)
+        if amend is not unchanged:
+            self._manifests.change(amend)
+        return apply()
 
     def lookup(self, keys: Sequence[str], layer: Layer = Layer.WORDS) -> list[int | None]:
         return self._tokens.lookup(self._names[layer], keys)
@@ -62,11 +78,13 @@ class S3bdIndex:
     def view(self) -> "S3bdIndex":
         return self
 
-    def maintain(self, keep_alive: Callable[[], None]) -> None:
+    def maintain(self, lease: Lease[Manifest] | None = None) -> None:
         """The backend merges its own segments."""
+        self.restricted.index.maintain(lease)
 
     def check(self) -> None:
         """Tokens are not sealed."""
+        self.restricted.index.check()
 
     def scan(self, query: tree.Node) -> Iterator[Ref]:
         encrypted, after = self._encrypt(query), ""

@@ -1,6 +1,8 @@
 """An open collection, and the reads that check what the backend returns."""
 
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import islice
 
 from backends.protocols import Backend
@@ -12,16 +14,19 @@ from edge_gateway.schemes.registry import scheme_named
 from edge_gateway.schemes.tree import EVERYTHING, Node
 from edge_gateway.storage.cache import Cache
 from edge_gateway.storage.catalogue import Spec
-from edge_gateway.storage.fence import Fence
+from edge_gateway.storage.commit_point import unchanged
 from edge_gateway.storage.freshness import ROLLBACK_ADVICE, Freshness
 from edge_gateway.storage.journal import Journal
-from edge_gateway.storage.layout import Layout
+from edge_gateway.storage.leases import Lease, LeaseHeldError, LeaseLostError
+from edge_gateway.storage.manifest import Kind, Manifest, ManifestStore
+from edge_gateway.storage.named_records import NamedRecords, NamedValue
 from edge_gateway.storage.records import Card, Part, Records, chunk_count
 from edge_gateway.storage.vault import Vault, list_all
 from edge_gateway.storage.word_lists import WordLists
 from edge_gateway.text import analyzer
 
 _CHUNKS_PER_CALL = 512
+_SWEEP_SECONDS = 3600
 _TEXT_BYTES_AT_ONCE = 16 << 20
 
 
@@ -35,14 +40,44 @@ class Collection:
         self.scheme = spec.scheme
         self.analyzer = analyzer.analyzer_for(spec.stemmer)
         self.vault = Vault(name, spec.id, spec.generation, Key(spec.key), backend.blobs, freshness, cache)
-        self.index = scheme_named(spec.scheme).open(self.vault, backend, self._bags)
+        self.manifests = ManifestStore(self.vault)
+        self.index = scheme_named(spec.scheme).open(self.manifests, backend, self._bags)
+        self.manifests.may_be_unwritten = spec.format == 1 and self.index.restricted is not None
         self.records = Records(self.vault)
         self.journal = Journal(self.vault)
-        self.word_lists = WordLists(self.vault)
-        self.layout = Layout(self.vault)
-        self.folder_readers = Layout(self.vault, "folder readers", "r")
-        self.fence = Fence(self.vault)
+        self.word_lists = WordLists(self.manifests)
+        self.layout = NamedValue(self.manifests, Kind.LAYOUT)
+        """The mappings and settings that a client of the Elasticsearch API gave it."""
+        self.folder_readers = NamedValue(self.manifests, Kind.FOLDER_READERS)
+        self.erasures = NamedValue(self.manifests, Kind.ERASURES)
+        """The removed documents that an old generation may still hold."""
+        self._swept = 0.0
         self._key_of = Prf(self.vault.derive("document ids"), 16)
+
+    @property
+    def values(self) -> tuple[NamedValue, ...]:
+        """What a new generation takes over as it is."""
+        return self.layout, self.folder_readers, self.erasures
+
+    def create(self) -> None:
+        """Safe to repeat."""
+        if not self.manifests.may_be_unwritten:
+            self.manifests.create()
+        self.index.create()
+
+    def merge_segments(self) -> None:
+        """For after a bulk load. It is left to a job runner that is at work."""
+        with suppress(LeaseHeldError, LeaseLostError), self.manifests.job_lease(waits=False) as lease:
+            self.index.maintain(lease)
+
+    def sweep(self, lease: Lease[Manifest]) -> None:
+        """Delete the records that a crash left unnamed. That takes hours to fall due, so it seldom looks."""
+        if abs(time.time() - self._swept) > _SWEEP_SECONDS:
+            if self.manifests.read().records is None:
+                self.manifests.change(unchanged)  # That names the records of format 1.
+            for kind in Kind:
+                NamedRecords(self.manifests, kind, bytes).sweep(lease)
+            self._swept = time.time()
 
     def key_of(self, document_id: str) -> str:
         return self._key_of(encode_id(document_id))
@@ -140,10 +175,10 @@ class Collection:
         return {ref: b"".join(filter(None, own)) for ref, own in found.items() if None not in own}
 
     def destroy(self) -> None:
-        """Delete all of this generation. Its fence stays, for writers that have yet to learn of that."""
+        """Delete all of this generation. Only for one that a committed catalogue has let go."""
         self.index.drop()
         labels = (listed.label for listed in list_all(self.vault.blobs, f"{self.vault.prefix}/"))
-        while some := list(islice((label for label in labels if label != self.fence.label), 2000)):
+        while some := list(islice(labels, 2000)):
             self.vault.blobs.delete(some)
 
     def _bags(self, refs: Sequence[Ref]) -> dict[Ref, Mapping[str, int]]:

@@ -2,7 +2,7 @@
 
     1. journal   list the old and new versions, so that a crash leaves nothing unaccounted for
     2. records   store the new ones under labels of their own, where nothing points yet
-    3. commit    compare and swap the index entry from the old revision to the new
+    3. commit    compare and swap the index entry from the old revision to the new, and name the word list
     4. retire    remember that the old version is outdated, and delete its records
     5. settle    hand the journal entry to the job runner
 
@@ -17,6 +17,8 @@ from typing import NamedTuple
 from edge_gateway.schemes.protocol import NO_ENTRY, Change, Entry, Layer, Ref
 from edge_gateway.storage.collection import Collection
 from edge_gateway.storage.journal import ABANDONED_SECONDS, JournalEntry, Step, check_not_abandoned
+from edge_gateway.storage.leases import Lease
+from edge_gateway.storage.manifest import Manifest
 from edge_gateway.storage.passages import passage_count, passage_ref
 from edge_gateway.storage.records import Version
 
@@ -38,18 +40,24 @@ def commit(
         return []
     steps = [write.step for write in writes]
     collection.require_room(sum(bool(step.new) - bool(step.old) for step in steps))
+    collection.word_lists.merge_backlog()
     entry = collection.journal.begin(steps)
+    word_lists = []
     if records := {label: blob for write in writes for label, blob in write.records.items()}:
-        records.update([collection.word_lists.seal(runs or {}, len(writes))])
-        collection.vault.blobs.put(records)
-    check_not_abandoned(entry.started)
-    outcomes = collection.index.commit(
-        [Change(step.key, _revision(step.old), _revision(step.new), terms) for step, _, terms in writes]
-    )
+        word_lists.append(words := collection.word_lists.seal(runs or {}, len(writes)))
+        collection.vault.blobs.put(records | {words.label: words.sealed})
+
+    def amend(manifest: Manifest) -> None:
+        check_not_abandoned(entry.started)
+        manifest.require_open(entry.started)
+        collection.word_lists.records.name(manifest, word_lists)
+        manifest.removals += any(step.new is None for step in steps)
+
+    changes = [Change(step.key, _revision(step.old), _revision(step.new), terms) for step, _, terms in writes]
+    outcomes = collection.index.commit(changes, amend=amend)
     committed = [step for step, won in zip(steps, outcomes, strict=True) if won]
     collection.vault.freshness.raise_floors({step.key: _floor_after(step, entry) for step in committed})
-    # A step that lost shows just as well that its old version is gone.
-    delete_versions(collection, [(step.key, step.old) for step in steps if step.old])
+    delete_versions(collection, [(step.key, step.old) for step in committed if step.old])
     collection.records.delete(
         (step.key, step.new) for step, won in zip(steps, outcomes, strict=True) if step.new and not won
     )
@@ -57,19 +65,29 @@ def commit(
     return outcomes
 
 
-def recover(collection: Collection, entry: JournalEntry) -> tuple[list[Ref], bool]:
+def recover(collection: Collection, entry: JournalEntry, lease: Lease[Manifest]) -> tuple[list[Ref], bool]:
     """Clear up after a journal entry, whether its writer has finished, died or is still at work.
 
     Returns its versions that are current, and whether nothing more can come of the entry.
     """
+    is_abandoned = not entry.settled and time.time() - entry.started > ABANDONED_SECONDS
+    if is_abandoned:
+        collection.manifests.abandon(entry.started, lease)
     revisions = collection.index.lookup([step.key for step in entry.steps])
     pairs = list(zip(entry.steps, revisions, strict=True))
+    if (restricted := collection.index.restricted) and not entry.settled:
+        # Only where the index shows the step's other version: an entry that it lacks may be hidden.
+        outcomes = [(step.key, step.old) for step, now in pairs if now == _revision(step.new)]
+        outcomes += [
+            (step.key, step.new) for step, now in pairs if is_abandoned and now == _revision(step.old)
+        ]
+        restricted.forget([Ref(key, version.revision) for key, version in outcomes if version])
     # A revision that has left the index never returns, so this is safe at any time.
     retired = [(step.key, step.old) for step, now in pairs if step.old and now != step.old.revision]
     collection.vault.freshness.raise_floors({key: version.stamp + 1 for key, version in retired})
     delete_versions(collection, retired)
     undone = [step for step, now in pairs if now != _revision(step.new)]
-    closed = entry.settled or not undone or time.time() - entry.started > ABANDONED_SECONDS
+    closed = entry.settled or is_abandoned or not undone
     if closed:
         delete_versions(collection, [(step.key, step.new) for step in undone if step.new])
     return [Ref(step.key, now) for step, now in pairs if step.new and step.new.revision == now], closed

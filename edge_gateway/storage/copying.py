@@ -38,10 +38,11 @@ class Copier:
         for cards in _groups(self._source, lacking):
             self._copy(cards)
             report(done := done + len(cards))
-        self._target.layout.change(
-            lambda _: self._source.layout.read()
-        )  # Last, so that it covers every copy.
-        self._target.folder_readers.change(lambda _: self._source.folder_readers.read())
+        # Last, so that the layout covers every copy.
+        for original, copy in zip(self._source.values, self._target.values, strict=True):
+            value = original.read()
+            if value is not None and value != copy.read():
+                copy.overwrite(value, None)
         return len(lacking) + len(stale)
 
     def verify(self, report: Callable[[int], None]) -> int:

@@ -8,25 +8,46 @@ from backends.errors import BackendError
 from backends.protocols import Backend
 from edge_gateway.crypto.root_key import Passphrase
 from edge_gateway.documents import check_name
-from edge_gateway.errors import FormatError, IntegrityError, NotFoundError, RootKeyError
+from edge_gateway.errors import FormatError, NotFoundError, RootKeyError
+from edge_gateway.failures import EXPECTED
 from edge_gateway.home import Home
 from edge_gateway.schemes.registry import PLAIN, default_scheme
 from edge_gateway.storage.cache import Cache
-from edge_gateway.storage.catalogue import Catalogue, Spec, is_in_use
+from edge_gateway.storage.catalogue import (
+    Catalogue,
+    Contents,
+    MissingError,
+    Spec,
+    is_in_use,
+    missing_collection,
+)
 from edge_gateway.storage.collection import Collection
 from edge_gateway.storage.connecting import connect, describe
-from edge_gateway.storage.freshness import ROLLBACK_ADVICE, Freshness
+from edge_gateway.storage.freshness import Freshness
 from edge_gateway.storage.key_source import KeySource
 from edge_gateway.storage.tap import tapped
 from edge_gateway.text import analyzer
 
 RECHECK_SECONDS = 5.0
-"""How soon another gateway's migration or removal of a collection is noticed. This home's is at once."""
+"""How soon a search notices another gateway's migration or removal of a collection. A write does at once."""
+_RELIST_SECONDS = 60
+"""How often a list of collections asks backends other than the default, which may be slow to refuse."""
 
 
 class Entry(NamedTuple):
-    backend: str
+    """A collection's entry, and the catalogue that it was read from."""
+
     spec: Spec
+    listed_on: str
+    contents: Contents
+
+    @property
+    def backend(self) -> str:
+        return self.backend_of(self.spec)
+
+    def backend_of(self, spec: Spec) -> str:
+        """Where a generation in this catalogue lies. Another gateway may have another name for this one."""
+        return self.listed_on if spec.moved_to_id == self.contents.id else spec.moved_to or self.listed_on
 
 
 def no_such_collection(name: str) -> NotFoundError:
@@ -36,11 +57,12 @@ def no_such_collection(name: str) -> NotFoundError:
 class Directory:
     def __init__(self, home: Home, passphrase: Passphrase) -> None:
         self.home = home
-        self.freshness = Freshness(home.freshness)
+        self.freshness = Freshness(home)
         self.keys = KeySource(home, passphrase)
         self._lock = threading.RLock()
         self._backends: dict[str, Backend] = {}
         self._open: dict[str, tuple[Collection, float]] = {}
+        self._listed: dict[str, float] = {}
         self._cache = Cache(home.config.search.cache_megabytes << 20)
 
     def require_root_key(self) -> None:
@@ -61,20 +83,19 @@ class Directory:
         return self.keys.create()
 
     def names(self) -> list[str]:
-        """While the default backend is down, the collections that this home knows are listed all the same."""
+        """While a backend is down, the collections that this home knows on it are listed all the same."""
         config = self.home.reload()
         known = {*config.collections, *self.freshness.collections()}
+        specs: dict[str, Spec] = {}
         try:
             if self.keys.exists() or self._was_used(config.backend.url):
-                contents = self.catalogue(config.backend.url).read()
-                known |= contents.collections.keys()
-                known -= {
-                    name for name, own in self.freshness.collections().items() if own in contents.dropped
-                } - contents.collections.keys()
-        except BackendError:
+                specs = self.catalogue(config.backend.url).read().collections
+        except (BackendError, MissingError):
             if not known:
                 raise
-        return sorted(known)
+            return sorted(known)
+        here = {name for name, spec in specs.items() if not (spec.moved_to or self._is_far(name))}
+        return sorted(name for name in {*known, *specs} if name in here or self._may_exist(name))
 
     def open(
         self,
@@ -90,20 +111,16 @@ class Directory:
         is_recent = not anew and time.monotonic() - checked < RECHECK_SECONDS
         if known and is_recent and self.freshness.floor(known.spec.subject) <= known.spec.generation:
             return known
-        checked = time.monotonic()
-        entry = self.find(name) or self._create(name, scheme, stemmer, wanted=create)
-        if entry.spec.analyzer > analyzer.VERSION:
-            raise FormatError(
-                f"The collection {name!r} uses analyzer {entry.spec.analyzer}. Upgrade Edge Gateway."
-            )
-        if entry.spec.analyzer < analyzer.VERSION:
-            raise FormatError(
-                f"The collection {name!r} has an older index. `edge-gateway migrate` makes a new one."
-            )
-        if known is None or (known.spec.id, known.spec.generation) != (entry.spec.id, entry.spec.generation):
-            known = self.collection(name, entry)
-        self._open[name] = known, checked
-        return known
+        asked = time.monotonic()
+        return self._opened(
+            name, self.find(name) or self._create(name, scheme, stemmer, wanted=create), asked
+        )
+
+    def reopen(self, name: str) -> tuple[Collection, Entry]:
+        """As the catalogue has it now."""
+        asked = time.monotonic()
+        entry = self.find(name) or self._create(name, None, None, wanted=False)
+        return self._opened(name, entry, asked), entry
 
     def find(self, name: str) -> Entry | None:
         """The collection's current generation, wherever it has moved to."""
@@ -113,33 +130,33 @@ class Directory:
             return None
         contents = self.catalogue(backend).read()
         spec = contents.collections.get(name)
-        if known_id in contents.dropped:
-            self.freshness.forget_collection(name)
-        elif known_id and (spec is None or spec.id != known_id):
-            raise IntegrityError(
-                f"The collection {name!r} is missing from {describe(backend)}. Check its address in"
-                f" {self.home.config_file}. {ROLLBACK_ADVICE}"
-            )
-        while spec and spec.moved_to:
-            backend, contents = spec.moved_to, self.catalogue(spec.moved_to).read()
-            there = contents.collections.get(name)
-            if spec.id in contents.dropped:
-                return None
-            if not (there and there.id == spec.id and there.generation >= spec.generation):
-                break  # The move was cut off before that catalogue was told.
-            spec = there
-        if spec and spec.id != known_id:
-            self.freshness.remember_collection(name, spec.id)
-        return Entry(backend, spec) if spec else None
+        if known_id and known_id not in contents.dropped and (spec is None or spec.id != known_id):
+            raise missing_collection(name, describe(backend))
+        entry = self._follow(name, Entry(spec, backend, contents)) if spec else None
+        if known_id and (entry is None or entry.spec.id != known_id):
+            self.freshness.forget_collection(name, known_id)
+        if entry and entry.spec.id != known_id:
+            self.freshness.remember_collection(name, entry.spec.id)
+        return entry
 
-    def collection(self, name: str, entry: Entry) -> Collection:
-        return Collection(
-            name, entry.spec, entry.backend, self.backend(entry.backend), self.freshness, self._cache
-        )
+    def unlist_if_dropped(self, name: str, backend: str) -> None:
+        """Free the name on a backend that a collection moved away from before it was dropped."""
+        contents = (catalogue := self.catalogue(backend)).read()
+        if (spec := contents.collections.get(name)) and not self._follow(
+            name, Entry(spec, backend, contents)
+        ):
+            catalogue.unlist(name, spec.id)
+
+    def collection(self, name: str, spec: Spec, backend: str) -> Collection:
+        return Collection(name, spec, backend, self.backend(backend), self.freshness, self._cache)
 
     def catalogue(self, backend: str) -> Catalogue:
+        def expected() -> list[str]:
+            config = self.home.config
+            return [name for name in self.freshness.collections() if config.backend_of(name) == backend]
+
         self.require_root_key()
-        return Catalogue(self.backend(backend).blobs, self.keys, self.freshness, describe(backend))
+        return Catalogue(self.backend(backend).blobs, self.keys, self.freshness, describe(backend), expected)
 
     def backend(self, reference: str) -> Backend:
         with self._lock:
@@ -153,6 +170,51 @@ class Directory:
             while self._backends:
                 self._backends.popitem()[1].close()
             self.freshness.close()
+
+    def _follow(self, name: str, entry: Entry) -> Entry | None:
+        """From the entry that a move left behind to the current one. `None` if it has been dropped."""
+        while (spec := entry.spec).moved_to:
+            contents = self.catalogue(entry.backend).read()
+            if spec.id in contents.dropped:
+                return None
+            there = contents.collections.get(name)
+            if there and there.id == spec.id and there.supersedes(spec):
+                entry = Entry(there, entry.backend, contents)
+            elif spec.key and contents.sealed and spec.moved_to_id in ("", contents.id):
+                break  # The move was cut off before that catalogue was told.
+            else:
+                raise missing_collection(name, describe(entry.backend))
+        return entry
+
+    def _is_far(self, name: str) -> bool:
+        return self.home.config.backend_of(name) != self.home.config.backend.url
+
+    def _may_exist(self, name: str) -> bool:
+        known = self.freshness.collections()
+        is_recent = time.monotonic() - self._listed.get(name, -_RELIST_SECONDS) < _RELIST_SECONDS
+        if (is_recent and self._is_far(name) and name in known) or self.home.config.existing_index(name):
+            return True
+        try:
+            return self.find(name) is not None
+        except EXPECTED:  # Whoever opens it is told.
+            return True
+        finally:
+            self._listed[name] = time.monotonic()
+
+    def _opened(self, name: str, entry: Entry, asked: float) -> Collection:
+        if entry.spec.analyzer > analyzer.VERSION:
+            raise FormatError(
+                f"The collection {name!r} uses analyzer {entry.spec.analyzer}. Upgrade Edge Gateway."
+            )
+        if entry.spec.analyzer < analyzer.VERSION:
+            raise FormatError(
+                f"The collection {name!r} has an older index. `edge-gateway migrate` makes a new one."
+            )
+        known, _ = self._open.get(name, (None, 0.0))
+        if known is None or known.spec.key != entry.spec.key:
+            known = self.collection(name, entry.spec, entry.backend)
+        self._open[name] = known, asked
+        return known
 
     def _create(self, name: str, asked: str | None, stemmer: str | None, *, wanted: bool) -> Entry:
         """Make the index first, so that a listed collection without one is always a fault."""
@@ -170,13 +232,15 @@ class Directory:
                 else asked or config.scheme_of(name) or default_scheme(self.backend(backend))
             )
             spec = Spec.new(scheme, analyzer.analyzer_for(stemmer or config.stemmer).stemmer)
-            self.collection(name, Entry(backend, spec)).index.create()
+            self.collection(name, spec, backend).create()
             return spec
 
         with self.home.lock("catalogue"):
-            spec = self.catalogue(backend).ensure(name, lay_out)
-        self.freshness.remember_collection(name, spec.id)
-        return Entry(backend, spec)
+            self.unlist_if_dropped(name, backend)
+            self.catalogue(backend).ensure(name, lay_out)
+        if (entry := self.find(name)) is None:  # Another gateway has dropped it already.
+            raise no_such_collection(name)
+        return entry
 
     def _was_used(self, backend: str | None) -> bool:
         return bool(self.freshness.collections() or (backend and is_in_use(self.backend(backend).blobs)))

@@ -6,9 +6,10 @@ carries a rising number, and its floor here is the lowest one that may still be 
 
 import json
 from collections.abc import Iterable, Mapping
-from pathlib import Path
+from typing import NamedTuple
 
 from edge_gateway.database import Database
+from edge_gateway.home import Home
 
 ROLLBACK_ADVICE = "If you restored or replaced the backend on purpose, run `edge-gateway accept-rollback`."
 
@@ -20,9 +21,27 @@ _MIGRATIONS = (
 )
 
 
+class Position(NamedTuple):
+    """How far a commit point has been seen to come."""
+
+    serial: int
+    stamps: Mapping[str, int]
+    """That of each home's last commit."""
+
+
 class Freshness:
-    def __init__(self, path: Path) -> None:
-        self._db = Database(path, _MIGRATIONS)
+    def __init__(self, home: Home) -> None:
+        self.home = home
+        self._db = Database(home.freshness, _MIGRATIONS)
+
+    def position(self, subject: str) -> Position:
+        sql = "SELECT substr(subject, ?), serial FROM floors WHERE subject BETWEEN ? AND ?"
+        floors = dict(self._db.rows(sql, len(subject) + 2, subject, f"{subject} ~"))
+        return Position(floors.pop("", 0), floors)
+
+    def advance(self, subject: str, position: Position) -> None:
+        stamps = {f"{subject} {home}": stamp for home, stamp in position.stamps.items()}
+        self.raise_floors({subject: position.serial, **stamps})
 
     def floors(self, subjects: Iterable[str]) -> dict[str, int]:
         sql = "SELECT subject, serial FROM floors WHERE subject IN (SELECT value FROM json_each(?))"
@@ -47,8 +66,8 @@ class Freshness:
     def remember_collection(self, name: str, collection_id: str) -> None:
         self._db.rows("INSERT OR IGNORE INTO collections VALUES (?, ?)", name, collection_id)
 
-    def forget_collection(self, name: str) -> None:
-        self._db.rows("DELETE FROM collections WHERE name = ?", name)
+    def forget_collection(self, name: str, collection_id: str) -> None:
+        self._db.rows("DELETE FROM collections WHERE name = ? AND id = ?", name, collection_id)
 
     def forget_everything(self) -> None:
         with self._db.transaction() as db:

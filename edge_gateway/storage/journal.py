@@ -22,7 +22,7 @@ ABANDONED_SECONDS = 6 * 3600
 
 
 def check_not_abandoned(started: float) -> None:
-    """A writer gives up long before that, so that the two never meet, even if clocks differ by hours."""
+    """A writer gives up long before that. Under `s3bd`, whose commit the manifest cannot refuse, it must."""
     if time.time() - started > ABANDONED_SECONDS / 6:
         raise ConflictError("The write took over an hour, and was given up. Try again.")
 

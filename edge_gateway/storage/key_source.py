@@ -1,15 +1,17 @@
 """Where the root key is kept: a file, or behind the commands of a vault."""
 
+import fcntl
 import os
 import subprocess
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from edge_gateway.crypto.keys import Key
 from edge_gateway.crypto.root_key import PASSPHRASE_VARIABLE, KeyRing, Passphrase, decode_ring, encode_ring
 from edge_gateway.crypto.sealing import Sealer
 from edge_gateway.durable import create_file, replace_file
-from edge_gateway.errors import RootKeyError
+from edge_gateway.errors import ConflictError, RootKeyError
 from edge_gateway.home import Home
 
 _COMMAND_SECONDS = 60
@@ -22,6 +24,9 @@ class KeySource:
         self._passphrase = passphrase or os.environ.get(PASSPHRASE_VARIABLE)
         self._lock = threading.Lock()
         self._known: tuple[bytes, KeyRing] | None = None
+        self._trusts_earlier = False
+        self.is_shared = bool(self._settings.command)
+        """Whether other gateways may read and replace the same copy."""
         self.where = "from keys.command" if self._settings.command else str(home.root_key)
 
     def exists(self) -> bool:
@@ -45,24 +50,51 @@ class KeySource:
         for anew in (False, True):
             ring = self.ring(anew=anew)
             # A rotation that was under way when the key was last read may have finished since.
-            for sealer in ring.sealers(purpose)[: None if is_trusted else 1 + (anew and ring.is_rotating)]:
+            in_use = 1 + (ring.is_rotating + ring.spared) * anew
+            for sealer in ring.sealers(purpose)[: None if is_trusted or self._trusts_earlier else in_use]:
                 if not sealer.names_other_key(sealed):
                     return sealer
         return None
 
-    def replace(self, ring: KeyRing) -> None:
-        """It is read back, as nothing may be sealed by a key that was not kept."""
-        if not self._settings.command:
-            replace_file(self._home.root_key.resolve(), encode_ring(ring))
-        elif self._settings.store_command:
-            self._run("keys.store_command", self._settings.store_command, encode_ring(ring))
-        else:
+    @contextmanager
+    def replacing(self, *, trusts_earlier: bool) -> Iterator[None]:
+        """Raises unless the key can be replaced, and every earlier try of this home has ended."""
+        if self.is_shared and not self._settings.store_command:
             raise RootKeyError(
                 "The root key comes from keys.command. Set keys.store_command to keep a new one."
             )
+        with self._store_lock():
+            self._trusts_earlier = trusts_earlier
+        try:
+            yield
+        finally:
+            self._trusts_earlier = False
+
+    def replace(self, ring: KeyRing) -> None:
+        """It is read back, as nothing may be sealed by a key that was not kept."""
+        if self.is_shared:
+            with self._store_lock() as lock:
+                self._run("keys.store_command", self._settings.store_command, encode_ring(ring), [lock])
+        else:
+            replace_file(self._home.root_key.resolve(), encode_ring(ring))
         self._passphrase = ring.passphrase or self._passphrase
-        if self.ring(anew=True).current.reveal_secret() != ring.current.reveal_secret():
+        stored = self.ring(anew=True)
+        if (stored.fingerprints, stored.is_rotating) != (ring.fingerprints, ring.is_rotating):
             raise RootKeyError(f"The root key {self.where} is not the one that was just stored.")
+
+    @contextmanager
+    def _store_lock(self) -> Iterator[int]:
+        """The store command inherits it, so it stays held if that outlives a killed or impatient gateway."""
+        (folder := self._home.path / "locks").mkdir(exist_ok=True)
+        with (folder / "store-command.lock").open("wb") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise ConflictError(
+                    "The keys.store_command of an earlier rotation is still running. Wait for it to end."
+                ) from None
+            yield file.fileno()
+            fcntl.flock(file, fcntl.LOCK_UN)  # The command may have left an agent running.
 
     def _read(self) -> bytes:
         if self._settings.command:
@@ -72,11 +104,16 @@ class KeySource:
         except OSError as error:
             raise RootKeyError(f"The root key {self.where} cannot be read: {error.strerror}.") from None
 
-    def _run(self, name: str, command: Sequence[str], given: bytes) -> bytes:
+    def _run(self, name: str, command: Sequence[str], given: bytes, inherits: Sequence[int] = ()) -> bytes:
         """Its output is never quoted, for it may hold the key."""
         try:
             done = subprocess.run(
-                command, input=given, capture_output=True, timeout=_COMMAND_SECONDS, cwd=self._home.path
+                command,
+                input=given,
+                capture_output=True,
+                timeout=_COMMAND_SECONDS,
+                cwd=self._home.path,
+                pass_fds=inherits,
             )
         except OSError as error:
             raise RootKeyError(f"The root key's {name} cannot be run: {error.strerror}.") from None

@@ -9,6 +9,7 @@ from edge_gateway.documents import Document, FileDocument
 from edge_gateway.errors import ConflictError, ForbiddenError, GatewayError, IntegrityError
 from edge_gateway.storage.collection import Collection
 from edge_gateway.storage.commit import Write
+from edge_gateway.storage.inheriting import Readers, hidden_readers
 from edge_gateway.storage.journal import Step
 from edge_gateway.storage.preparing import Batch, check
 from edge_gateway.storage.reader import read_whole
@@ -54,6 +55,7 @@ class Revision:
             batch, writes = Batch(collection), []
             cards = collection.checked_cards(collection.current(list(due)))
             floors = collection.vault.freshness.floors(due)
+            hidden = hidden_readers(collection, list(due), cards)
             for key, document_id in due.items():
                 card, made = cards.get(key), earlier.get(document_id)
                 try:
@@ -62,7 +64,9 @@ class Revision:
                     if isinstance(made, Revised) and made.after == (card and card.version):
                         self.outcomes[document_id] = made
                     elif isinstance(
-                        plan := self._plan(collection, batch, key, document_id, card, floors.get(key, 0)),
+                        plan := self._plan(
+                            collection, batch, key, document_id, card, hidden.get(key), floors.get(key, 0)
+                        ),
                         Write,
                     ):
                         writes.append(plan)
@@ -82,7 +86,14 @@ class Revision:
         )
 
     def _plan(
-        self, collection: Collection, batch: Batch, key: str, document_id: str, card: Card | None, floor: int
+        self,
+        collection: Collection,
+        batch: Batch,
+        key: str,
+        document_id: str,
+        card: Card | None,
+        hidden: Readers | IntegrityError | None,
+        floor: int,
     ) -> Write | Revised:
         seen = card if card and self._user.may_read(card.readers) else None
         old = seen.version if seen else None
@@ -93,9 +104,12 @@ class Revision:
             return Revised(old, old)
         if new is None:
             return Write(Step(key, old, None))
-        if card and not seen:
+        kept = hidden or (seen.readers if seen else ())
+        readers = kept if new.allow is None else readers_of(new.allow)
+        if isinstance(readers, IntegrityError):
+            raise readers
+        if (card and not seen) or (new.allow is None and not self._user.may_read(readers)):
             raise ForbiddenError(f"The user {self._user.name!r} may not write to this id.")
-        readers = seen.readers if seen and new.allow is None else readers_of(new.allow or ())
         return batch.write(check(collection, new), old, floor, readers)
 
 

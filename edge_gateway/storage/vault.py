@@ -29,14 +29,14 @@ class Shelf:
 
     def __init__(self, vault: "Vault", kind: str, folder: str) -> None:
         self._blobs = vault.blobs
-        self._prefix = f"{vault.prefix}/{folder}/"
+        self.prefix = f"{vault.prefix}/{folder}/"
         self._label = Prf(vault.derive(kind, "labels"), 16)
         self._sealer = Sealer(vault.derive(kind, "records"))
         self._context = frame(vault.collection_id.encode(), str(vault.generation).encode(), kind.encode())
         self.what = f"A {kind} record of the collection {vault.name!r}"
 
     def label(self, place: bytes) -> str:
-        return self._prefix + self._label(place)
+        return self.prefix + self._label(place)
 
     def seal(self, place: bytes, payload: bytes, *, coarse: bool = False) -> bytes:
         return self._sealer.seal(pad(payload, coarse=coarse), self._context + place)
@@ -52,7 +52,7 @@ class Shelf:
         self._blobs.put({self.label(place): self.seal(place, payload)})
 
     def listing(self) -> Iterator[Listed]:
-        return list_all(self._blobs, self._prefix)
+        return list_all(self._blobs, self.prefix)
 
 
 class Vault:

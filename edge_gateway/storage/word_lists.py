@@ -6,17 +6,20 @@ in none that a user may read, so a word from them is never shown unchecked.
 """
 
 import heapq
-import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import groupby
 
 import msgspec
 
-from edge_gateway.errors import ConflictError, IntegrityError
+from edge_gateway.errors import IntegrityError
 from edge_gateway.memo import Memo
+from edge_gateway.storage.commit_point import unchanged
 from edge_gateway.storage.compression import compress, decompress
-from edge_gateway.storage.vault import Shelf, Vault
+from edge_gateway.storage.leases import Lease
+from edge_gateway.storage.manifest import Kind, Manifest, ManifestStore
+from edge_gateway.storage.named_records import Draft, NamedRecords
 from edge_gateway.storage.versioned import decode_versioned
 from edge_gateway.text.analyzer import NO_STEMMER, analyzer_for, plain_words
 from edge_gateway.text.identifiers import whole_terms
@@ -25,7 +28,7 @@ _FORMAT = 1
 _LONGEST_WORD = 128
 _TIER_RATIO = 4
 _LARGEST_MERGED = 8 << 20
-_ATTEMPTS = 10
+_BACKLOG = 16
 
 
 class WordList(msgspec.Struct, frozen=True):
@@ -79,64 +82,56 @@ class Dictionary:
 
 
 class WordLists:
-    def __init__(self, vault: Vault, kind: str = "word list", folder: str = "w") -> None:
-        self._blobs = vault.blobs
-        self._shelf = Shelf(vault, kind, folder)
-        self._loaded: dict[str, WordList] = {}
+    def __init__(self, manifests: ManifestStore, kind: Kind = Kind.WORD_LIST) -> None:
+        self._manifests = manifests
+        self.records = NamedRecords(manifests, kind, self._decode)
 
-    def seal(self, runs: Mapping[str, int], documents: int) -> tuple[str, bytes]:
-        """A list of the words in these runs, for a writer to store before it commits."""
+    def seal(self, runs: Mapping[str, int], documents: int) -> Draft:
+        """A list of the words in these runs, for a writer to store, and to name in its commit."""
         counts: dict[str, int] = {}
         for run, count in runs.items():
             for word in _words_of_run[run]:
                 counts[word] = counts.get(word, 0) + count
         return self._seal(WordList.of(counts, documents))
 
-    def store(self, counts: Mapping[str, int], documents: int) -> None:
-        self._blobs.put(dict([self._seal(WordList.of(counts, documents))]))
+    def store(self, counts: Mapping[str, int], documents: int) -> Draft:
+        return self.records.store(self._seal(WordList.of(counts, documents)))
 
     def dictionary(self) -> Dictionary:
-        for _ in range(_ATTEMPTS):
-            labels = self.labels()
-            try:
-                loaded = self._read(labels)
-            except IntegrityError as error:
-                raise IntegrityError(f"{error} Run `edge-gateway work` to rebuild it.") from None
-            if len(loaded) == len(labels):  # If not, a merge came between.
-                self._loaded = loaded
-                return Dictionary(loaded.values())
-        raise ConflictError("The word lists kept changing while they were being read. Try again.")
+        try:
+            return Dictionary(self.records.read().values())
+        except IntegrityError as error:
+            raise IntegrityError(f"{error} Run `edge-gateway work` to rebuild it.") from None
 
-    def labels(self) -> list[str]:
-        return [listed.label for listed in self._shelf.listing()]
-
-    def merge(self) -> None:
-        """Keep each list a few times as large as all smaller ones together. A crash only doubles counts."""
-        by_size = sorted(self._shelf.listing(), key=lambda listed: listed.size)
+    def merge(self, lease: Lease[Manifest] | None) -> None:
+        """Keep each list a few times as large as all smaller ones together."""
+        by_size = sorted(self.records.names(), key=lambda name: name.size)
         count = smaller = 0
-        for number, listed in enumerate(by_size, 1):
-            if listed.size <= min(_TIER_RATIO * smaller, _LARGEST_MERGED):
+        for number, name in enumerate(by_size, 1):
+            if name.size <= min(_TIER_RATIO * smaller, _LARGEST_MERGED):
                 count = number
-            smaller += listed.size
-        if len(lists := self._read([listed.label for listed in by_size[:count]])) > 1:
+            smaller += name.size
+        if count > 1 and len(lists := self.records.fetch(by_size[:count])) > 1:
+            if lease:
+                lease.keep()
             lines = b"".join(_summed([found.lines.splitlines() for found in lists.values()]))
-            merged = WordList(_FORMAT, Dictionary(lists.values()).documents, lines)
-            self._blobs.put(dict([self._seal(merged)]))
-            self._blobs.delete(list(lists))
+            merged = self.records.store(
+                self._seal(WordList(_FORMAT, Dictionary(lists.values()).documents, lines))
+            )
+            self.records.replace(list(lists), [merged], lease.check if lease else unchanged)
 
-    def _seal(self, words: WordList) -> tuple[str, bytes]:
-        label = self._shelf.label(os.urandom(16))
-        return label, self._shelf.seal(label.encode(), compress(msgspec.msgpack.encode(words)), coarse=True)
+    def merge_backlog(self) -> None:
+        """For a writer, if no job runner is keeping up: every search fetches the manifest that names them."""
+        latest = self._manifests.latest
+        if latest and latest.records and len(self.records.names(latest)) > _BACKLOG:
+            with suppress(IntegrityError):  # The job runner replaces a damaged list.
+                self.merge(None)
 
-    def _read(self, labels: Sequence[str]) -> dict[str, WordList]:
-        known = self._loaded
-        lists = {label: known[label] for label in labels if label in known}
-        lacking = [label for label in labels if label not in lists]
-        for label, sealed in zip(lacking, self._blobs.get(lacking) if lacking else [], strict=True):
-            if sealed is not None:
-                encoded = decompress(self._shelf.unseal(label.encode(), sealed))
-                lists[label] = decode_versioned(encoded, WordList, _FORMAT, self._shelf.what)
-        return lists
+    def _seal(self, words: WordList) -> Draft:
+        return self.records.seal(compress(msgspec.msgpack.encode(words)), coarse=True)
+
+    def _decode(self, payload: bytes) -> WordList:
+        return decode_versioned(decompress(payload), WordList, _FORMAT, self.records.what)
 
 
 def _summed(lists: Sequence[list[bytes]]) -> Iterator[bytes]:

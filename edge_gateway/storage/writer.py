@@ -1,8 +1,8 @@
 """Add, replace and remove documents, in batches of bounded size."""
 
 import dataclasses
+import logging
 import sqlite3
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from functools import partial
@@ -13,16 +13,16 @@ from edge_gateway import documents
 from edge_gateway.access import User, readers_of
 from edge_gateway.documents import AddReport, Document, Problem
 from edge_gateway.errors import ConflictError, ForbiddenError, GatewayError, InputError, IntegrityError
-from edge_gateway.schemes.protocol import Ref
-from edge_gateway.storage import fence
+from edge_gateway.storage import removing
 from edge_gateway.storage.collection import Collection
-from edge_gateway.storage.commit import Write, commit
+from edge_gateway.storage.commit import Write
 from edge_gateway.storage.directory import Directory
-from edge_gateway.storage.journal import Step
+from edge_gateway.storage.inheriting import Readers, hidden_readers
 from edge_gateway.storage.preparing import Batch, Checked, check
 from edge_gateway.storage.reader import no_such_document
-from edge_gateway.storage.records import Card, Version
+from edge_gateway.storage.records import Card
 from edge_gateway.storage.revising import Current, Decide, Revised, Revision
+from edge_gateway.storage.succession import Written, write_to_current
 
 Result = TypeVar("Result")
 
@@ -77,14 +77,15 @@ class Writer:
     ) -> dict[str, Revised | GatewayError]:
         """Write, remove or leave each of these ids, by what is there."""
         revision = Revision(self._user, decisions)
-        self.in_current_generation(revision.run)
+        written = self._write(revision.run)
         made = {
             name: one
             for name, one in revision.outcomes.items()
             if isinstance(one, Revised) and one.before != one.after
         }
         self._on_write(action, [name for name, one in made.items() if one.after])
-        self._on_write("remove", [name for name, one in made.items() if not one.after])
+        self._on_write("remove", gone := [name for name, one in made.items() if not one.after])
+        self._erase_old_copies(written, gone)
         return revision.outcomes
 
     def set_readers(self, document_id: str, allow: frozenset[str]) -> None:
@@ -103,58 +104,31 @@ class Writer:
         ids, removed = list(dict.fromkeys(ids)), []
         for document_id in ids:
             documents.encode_id(document_id)
-        for start in range(0, len(ids), _BATCH_DOCUMENTS):
-            part = ids[start : start + _BATCH_DOCUMENTS]
-            done = set(chain(*self.in_current_generation(partial(self._remove, part))))
+        for start in range(0, len(ids), removing.BATCH):
+            part = ids[start : start + removing.BATCH]
+            written = self._write(partial(removing.remove, ids=part, user=self._user))
+            done = set(chain(*written.results))
             removed += (gone := [document_id for document_id in part if document_id in done])
             self._on_write("remove", gone)
+            # An administrator's second try completes a removal that was cut off.
+            self._erase_old_copies(written, part if self._user.role == "admin" else gone)
         return removed
 
     def in_current_generation(self, write: Callable[[Collection], Result]) -> list[Result]:
-        """Write under this home's lock, and once more in each generation that takes over meanwhile.
+        """Write, and once more in each generation that takes over meanwhile."""
+        return self._write(write).results
 
-        Gateways that do not share the lock meet at the commit.
-        """
-        collection, results = self.collection, []
-        while True:
-            with self._directory.home.lock(f"{collection.spec.id}-writes"):
-                results.append(write(collection := self.collection))
-            if (successor := self._successor(collection)) is None:
-                return results
-            collection = successor
+    def _write(self, write: Callable[[Collection], Result]) -> Written[Result]:
+        return write_to_current(self._directory, self._name, write)
 
-    def _successor(self, collection: Collection) -> Collection | None:
-        deadline = time.monotonic() + 2 * fence.SECONDS
-        while (until := collection.fence.until()) is not None:
-            has_lapsed = time.time() > until
-            if (current := self._directory.open(self._name, anew=True)) is not collection:
-                return current
-            if has_lapsed:
-                return None
-            if time.monotonic() > deadline:
-                raise ConflictError(f"The collection {self._name!r} is being migrated. Try again.")
-            time.sleep(0.1)
-        return None
-
-    def _remove(self, ids: Sequence[str], collection: Collection) -> list[str]:
-        names = {collection.key_of(document_id): document_id for document_id in ids}
-        keys, removed = list(names), []
-        for _ in range(_ATTEMPTS):
-            steps = []
-            refs = {ref.key: ref for ref in collection.current(keys)}
-            for key, card in collection.checked_cards(list(refs.values())).items():
-                if isinstance(card, Card):
-                    if self._user.may_read(card.readers):
-                        steps.append(Step(key, card.version, None))
-                elif self._user.role == "admin":
-                    steps.append(Step(key, _widest_version(refs[key]), None))
-                else:
-                    raise card
-            outcomes = commit(collection, [Write(step) for step in steps])
-            removed += [names[step.key] for step, won in zip(steps, outcomes, strict=True) if won]
-            if not (keys := [step.key for step, won in zip(steps, outcomes, strict=True) if not won]):
-                return removed
-        raise ConflictError(_BUSY)
+    def _erase_old_copies(self, written: Written[Result], ids: Sequence[str]) -> None:
+        if not ids:
+            return
+        copies = removing.OldCopies(self._directory, written.collection, written.entry)
+        if unerased := copies.erase(ids):
+            self._write(partial(removing.note_unerased, unerased))
+        if warning := copies.warning():
+            logging.getLogger(__name__).warning(warning)
 
     def _batches(self, items: Iterable[Document | Problem], report: AddReport) -> Iterator[list[Checked]]:
         batch: list[Checked] = []
@@ -206,8 +180,12 @@ class Writer:
         keys, batch = [checked.key for checked in due], Batch(collection)
         previous = collection.checked_cards(collection.current(keys))
         floors = collection.vault.freshness.floors(keys)
+        hidden = hidden_readers(collection, [one.key for one in due if one.document.allow is None], previous)
         plans = {
-            one.key: self._plan(batch, one, previous.get(one.key), floors.get(one.key, 0)) for one in due
+            one.key: self._plan(
+                batch, one, previous.get(one.key), hidden.get(one.key), floors.get(one.key, 0)
+            )
+            for one in due
         }
         writes = [plan for plan in plans.values() if isinstance(plan, Write)]
         outcomes: dict[str, _Outcome] = {
@@ -218,24 +196,27 @@ class Writer:
         }
 
     def _plan(
-        self, batch: Batch, checked: Checked, old: Card | IntegrityError | None, floor: int
+        self,
+        batch: Batch,
+        checked: Checked,
+        old: Card | IntegrityError | None,
+        hidden: Readers | IntegrityError | None,
+        floor: int,
     ) -> Write | _Outcome:
         document = checked.document
         if isinstance(old, IntegrityError):  # Its readers are unknown, so replacing it could expose it.
             return IntegrityError(f"{old} Remove this document, then add it again.")
         if old is None and document.filename and not (document.text.strip() or document.title):
             return Problem(document.id, "skipped", "The file is empty: it holds no text.")
-        if old and not self._user.may_read(old.readers):
+        if isinstance(hidden, IntegrityError):
+            return hidden
+        kept = hidden or (old.readers if old else ())
+        if not self._user.may_read(kept) or (old and not self._user.may_read(old.readers)):
             return ForbiddenError(f"The user {self._user.name!r} may not write to this id.")
-        readers = old.readers if old and document.allow is None else readers_of(document.allow or ())
+        readers = kept if document.allow is None else readers_of(document.allow)
         if old and (old.digest, old.readers, old.source) == (checked.digest, readers, checked.source):
             return False
         try:
             return batch.write(checked, old.version if old else None, floor, readers)
         except InputError as error:
             return error
-
-
-def _widest_version(ref: Ref) -> Version:
-    """Cover every record that a version can have, for one whose card no longer says."""
-    return Version(ref.revision, 0, 0, documents.MAX_TEXT_BYTES, documents.MAX_ORIGINAL_BYTES)

@@ -4,23 +4,20 @@ import threading
 
 import pytest
 
-from edge_gateway import Document, Gateway, IntegrityError, NotFoundError, migrating
+from edge_gateway import Document, Gateway, IntegrityError, NotFoundError, generations
 from edge_gateway.office import Office
-from edge_gateway.storage import copying, fence
+from edge_gateway.storage import copying
 from edge_gateway.storage.catalogue import Catalogue
 from edge_gateway.storage.copying import Copier
+from edge_gateway.storage.leases import Lease
 from models.encoder import Encoder
 from tests.support import SAMPLE, Host, docs, found, open_gateway, run
-
-
-def migrate(gateway, backend=None, scheme=None, stemmer=None):
-    office = Office(gateway)
-    return office.migrate(office.migration("default"), backend, scheme, stemmer)
+from tests.two_gateways import migrate
 
 
 @pytest.fixture
 def gateway(home, monkeypatch):
-    monkeypatch.setattr(migrating, "GRACE_SECONDS", 0)
+    monkeypatch.setattr(generations, "GRACE_SECONDS", 0)
     with open_gateway(home, 'scheme = "s3bd"') as gateway:
         gateway.add(docs(**{f"d{n}": f"walrus {n}" for n in range(30)}))
         yield gateway
@@ -46,7 +43,7 @@ def test_all_comes_along_to_another_backend_and_scheme(gateway, home, index_serv
         assert other.interests().history[0].query == "physician"
         with pytest.raises(NotFoundError, match="expired"):
             other.search(search_id=before.search_id)
-    assert sorted(label[17:18] for label in Host(home).blobs()) == ["", "f"]
+    assert list(Host(home).blobs()) == ["0"]
     assert [path for path in (home / "backend" / "tokens").iterdir() if path.is_dir()] == []
     assert gateway.add_files([SAMPLE]).unchanged == 24
     assert "55 documents verified" in run(home, "migrate", "--backend", "embedded").stdout
@@ -79,7 +76,7 @@ def test_no_write_of_another_gateway_is_lost_and_search_goes_on(home, tmp_path, 
 
 @pytest.mark.parametrize("stage", ["copy", "switch", "after the switch"])
 def test_it_resumes_after_an_interruption(gateway, home, index_server, monkeypatch, stage):
-    copied, real_copy, real_change = [], Copier._copy, Catalogue.change
+    copied, real_copy = [], Copier._copy
 
     def copy(self, cards):
         if stage == "copy" and len(copied) == 10 and armed:
@@ -87,15 +84,20 @@ def test_it_resumes_after_an_interruption(gateway, home, index_server, monkeypat
         copied.extend(cards)
         real_copy(self, cards)
 
-    def change(self, edit):
-        if armed and edit.__name__ == {"switch": "switch", "after the switch": "adopt"}.get(stage):
-            raise KeyboardInterrupt
-        return real_change(self, edit)
+    def cut_off(owner, method, edit_name):
+        real = getattr(owner, method)
+
+        def change(self, edit):
+            if armed and edit.__name__ == edit_name:
+                raise KeyboardInterrupt
+            return real(self, edit)
+
+        monkeypatch.setattr(owner, method, change)
 
     monkeypatch.setattr(copying, "_DOCUMENTS", 10)
-    monkeypatch.setattr(fence, "SECONDS", 4)
     monkeypatch.setattr(Copier, "_copy", copy)
-    monkeypatch.setattr(Catalogue, "change", change)
+    if stage != "copy":
+        cut_off(*((Lease, "commit", "switch") if stage == "switch" else (Catalogue, "change", "adopt")))
     armed = True
     with pytest.raises(KeyboardInterrupt):
         migrate(gateway, index_server.url)

@@ -84,7 +84,7 @@ def machine(scheme, folder, clock):
 
         @rule(who=who)
         def merge(self, who):
-            self.index(who).maintain(lambda: None)
+            self.index(who).maintain()
 
         @rule(who=who)
         def purge_after_readers_are_done(self, who):
@@ -139,7 +139,7 @@ def machine(scheme, folder, clock):
             if scheme == "sealed":
                 self.merge(0)
                 self.purge_after_readers_are_done(0)
-                live = self.index(0)._store.manifests.fetch().files
+                live = self.index(0)._store.manifests.read().files
                 assert len(Host(self.homes[0]).blobs("p")) == sum(file.pages for file in live)
             for gateway in self.gateways:
                 gateway.close()

@@ -16,9 +16,11 @@ from edge_gateway.schemes.knn.space import Bag, Sources, Space
 from edge_gateway.schemes.knn.view import KnnView
 from edge_gateway.schemes.protocol import Answer, Change, Entry, Layer, Ref, Request
 from edge_gateway.schemes.sealed.index import SealedIndex
-from edge_gateway.storage.vault import Shelf, Vault
+from edge_gateway.storage.commit_point import unchanged
+from edge_gateway.storage.leases import Lease
+from edge_gateway.storage.manifest import Amendment, Kind, Manifest, ManifestStore
+from edge_gateway.storage.named_records import NamedValue
 
-_HEAD = b"head"
 _BATCH = 250
 _SAMPLE_TERMS = 3_000_000
 _OUTGROWN = 0.25
@@ -32,32 +34,36 @@ class _Head(msgspec.Struct):
 class KnnIndex:
     is_exact = True
     shards = None
+    restricted = None
 
-    def __init__(self, vault: Vault, host: VectorIndex, kind: type[Space], noise: float) -> None:
-        self._vault = vault
+    def __init__(self, manifests: ManifestStore, host: VectorIndex, kind: type[Space], noise: float) -> None:
+        self._vault = manifests.vault
         self._host = host
         self._kind = kind
         self._noise = noise
-        self._register = SealedIndex(vault)
-        self._shelf = Shelf(vault, "vector space", "k")
+        self._register = SealedIndex(manifests)
+        self._shelf = Kind.VECTOR_SPACE.shelf(self._vault)
+        self._stored_head = NamedValue(manifests, Kind.VECTOR_SPACE)
         self._fit: Fit | None = None
 
     def create(self) -> None:
-        self._register.create()
+        """The job runner makes the host's index, with the first fit."""
 
     def drop(self) -> None:
-        self._drop_all_but(None)
+        self._drop(self._host.names(self._vault.prefix))
 
     def unfinished(self) -> dict[Ref, str | None]:
         return {}
 
-    def commit(self, changes: Sequence[Change], layer: Layer = Layer.WORDS) -> list[bool]:
+    def commit(
+        self, changes: Sequence[Change], layer: Layer = Layer.WORDS, amend: Amendment = unchanged
+    ) -> list[bool]:
         """New documents are folded into the present fit. There are no concept tokens."""
         if layer is Layer.CONCEPTS:
             return self._register.commit(
-                [one._replace(entry=Entry({}, one.entry.filters)) for one in changes], layer
+                [one._replace(entry=Entry({}, one.entry.filters)) for one in changes], layer, amend
             )
-        outcomes = self._register.commit(changes, layer)
+        outcomes = self._register.commit(changes, layer, amend)
         made = [change for change, won in zip(changes, outcomes, strict=True) if won]
         with suppress(BackendError, IntegrityError):  # The write is made, and `tend` does this again.
             if fit := self.current_fit():
@@ -78,8 +84,8 @@ class KnnIndex:
     def scan(self, query: tree.Node) -> Iterator[Ref]:
         return self._register.scan(query)
 
-    def maintain(self, keep_alive: Callable[[], None]) -> None:
-        self._register.maintain(keep_alive)
+    def maintain(self, lease: Lease[Manifest] | None = None) -> None:
+        self._register.maintain(lease)
 
     def check(self) -> None:
         self._register.check()
@@ -97,35 +103,37 @@ class KnnIndex:
             fit = self._fit = Fit.decode(self._vault, head.name, encoded, self._noise)
         return fit
 
-    def tend(self, sources: Sources, keep_alive: Callable[[], None], *, refit: bool) -> None:
+    def tend(self, sources: Sources, lease: Lease[Manifest], *, refit: bool) -> None:
         """Fit anew if the collection's size has changed by a quarter, and mend what the host lacks."""
         refs, head = list(self.scan(tree.EVERYTHING)), None if refit else self._head()
         is_lost = head is None or head.name not in self._host.names(self._vault.prefix)
         if refs and (is_lost or (head and abs(len(refs) - head.documents) > _OUTGROWN * head.documents)):
-            self._refit(refs, sources, keep_alive)
+            self._refit(refs, sources, lease)
         if (refs or not is_lost) and (fit := self.current_fit()):
             held, wanted = self._host.revisions(fit.name), dict(self.scan(tree.EVERYTHING))
-            for bags in _read([Ref(*item) for item in wanted.items() - held.items()], sources, keep_alive):
+            for bags in _read([Ref(*item) for item in wanted.items() - held.items()], sources, lease.keep):
                 self._put(fit, bags)
             if gone := list(held.keys() - wanted.keys()):
-                keep_alive()
+                lease.keep()
                 self._host.delete(fit.name, gone)
 
-    def _refit(self, refs: list[Ref], sources: Sources, keep_alive: Callable[[], None]) -> None:
+    def _refit(self, refs: list[Ref], sources: Sources, lease: Lease[Manifest]) -> None:
         """Searches use the old fit until the new one is whole. Keys are random, so the first are a sample."""
         sample: list[Bag] = []
-        for bags in _read(refs, sources, keep_alive):
+        for bags in _read(refs, sources, lease.keep):
             sample += bags.values()
             if sum(map(len, sample)) > _SAMPLE_TERMS:
                 break
         name = f"{self._vault.prefix}-{os.urandom(8).hex()}"
         fit = Fit(self._vault, name, self._kind.fit(sample, sources), self._noise)
         self._host.create(name)
-        for bags in _read(refs, sources, keep_alive):
+        for bags in _read(refs, sources, lease.keep):
             self._host.put(name, fit.encrypt(bags, is_fitting=True))
         self._shelf.put(name.encode(), fit.encode())
-        self._shelf.put(_HEAD, msgspec.msgpack.encode(_Head(name, len(refs))))
-        self._drop_all_but(name)
+        # Listed before the commit, so that none of them belongs to a runner that takes over afterwards.
+        earlier = [other for other in self._host.names(self._vault.prefix) if other != name]
+        self._stored_head.overwrite(msgspec.msgpack.encode(_Head(name, len(refs))), lease)
+        self._drop(earlier)
 
     def _put(self, fit: Fit, bags: Mapping[Ref, Bag]) -> None:
         rest = iter(bags.items())
@@ -133,10 +141,14 @@ class KnnIndex:
             self._host.put(fit.name, fit.encrypt(some))
 
     def _head(self) -> _Head | None:
-        return msgspec.msgpack.decode(encoded, type=_Head) if (encoded := self._shelf.get(_HEAD)) else None
+        try:
+            encoded = self._stored_head.read()
+        except IntegrityError as error:
+            raise IntegrityError(f"{error} Run `edge-gateway work --refit`.") from None
+        return msgspec.msgpack.decode(encoded, type=_Head) if encoded else None
 
-    def _drop_all_but(self, kept: str | None) -> None:
-        for name in set(self._host.names(self._vault.prefix)) - {kept}:
+    def _drop(self, names: Sequence[str]) -> None:
+        for name in names:
             self._vault.blobs.delete([self._shelf.label(name.encode())])
             self._host.drop(name)
 

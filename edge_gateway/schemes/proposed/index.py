@@ -1,7 +1,7 @@
 """The index protocol, over the register and the proposing host."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from backends.errors import BackendError
@@ -13,32 +13,37 @@ from edge_gateway.schemes.proposed.following import Errand, FollowUps, name_of
 from edge_gateway.schemes.proposed.view import LENGTH, ProposedView
 from edge_gateway.schemes.protocol import Answer, Bags, Change, Entry, Layer, Ref, Request
 from edge_gateway.schemes.sealed.index import SealedIndex
-from edge_gateway.storage.vault import Vault
+from edge_gateway.storage.commit_point import unchanged
+from edge_gateway.storage.leases import Lease
+from edge_gateway.storage.manifest import Amendment, Kind, Manifest, ManifestStore
 from edge_gateway.storage.word_lists import WordLists
 
 
 class ProposedIndex:
     is_exact = False
     shards = None
+    restricted = None
 
-    def __init__(self, vault: Vault, host: CandidateIndex, bags: Bags) -> None:
+    def __init__(self, manifests: ManifestStore, host: CandidateIndex, bags: Bags) -> None:
+        vault = manifests.vault
         self._host = host
         self._group = vault.prefix
         self._bags = bags
-        self._register = SealedIndex(vault)
+        self._register = SealedIndex(manifests)
         self._hasher = TermHasher(vault, "s3bd", str)
-        self._counts = WordLists(vault, "term count", "d")
+        self._counts = WordLists(manifests, Kind.TERM_COUNT)
         self._follow_ups = FollowUps(vault, host, self._register, self._post_again)
 
     def create(self) -> None:
         self._host.prepare()
-        self._register.create()
 
-    def commit(self, changes: Sequence[Change], layer: Layer = Layer.WORDS) -> list[bool]:
+    def commit(
+        self, changes: Sequence[Change], layer: Layer = Layer.WORDS, amend: Amendment = unchanged
+    ) -> list[bool]:
         """The host is told first, so that a document which it refuses is never committed."""
         registered = [change._replace(entry=Entry({}, change.entry.filters)) for change in changes]
         if layer is Layer.CONCEPTS:
-            return self._register.commit(registered, layer)
+            return self._register.commit(registered, layer, amend)
         new = {Ref(key, revision): entry for key, _, revision, entry in changes if revision is not None}
         old = [Ref(key, expected) for key, expected, _, _ in changes if expected is not None]
         audiences = {
@@ -47,11 +52,18 @@ class ProposedIndex:
         }
         self._follow_ups.note([Errand(*ref, audiences.get(ref)) for ref in (*new, *old)])
         self._host.post(self._group, [self._posted(ref, new[ref].counts, audiences[ref]) for ref in new])
+        drafts = []
         if new:
+            self._counts.merge_backlog()
             counts = Counter(term for entry in new.values() for term in entry.counts if " " not in term)
             counts[LENGTH] = sum(sum(entry.counts.values()) for entry in new.values())
-            self._counts.store(counts, len(new))
-        outcomes = self._register.commit(registered, layer)
+            drafts.append(self._counts.store(counts, len(new)))
+
+        def with_counts(manifest: Manifest) -> None:
+            amend(manifest)
+            self._counts.records.name(manifest, drafts)
+
+        outcomes = self._register.commit(registered, layer, with_counts)
         with suppress(BackendError):  # The write is made, and the follow-up does this again.
             self._host.withdraw(self._group, list(map(name_of, old)))
         return outcomes
@@ -69,13 +81,14 @@ class ProposedIndex:
         """Only for queries without words."""
         return self._register.scan(query)
 
-    def maintain(self, keep_alive: Callable[[], None]) -> None:
-        self._register.maintain(keep_alive)
-        self._counts.merge()
-        self._follow_ups.run(keep_alive)
+    def maintain(self, lease: Lease[Manifest] | None = None) -> None:
+        self._register.maintain(lease)
+        self._counts.merge(lease)
+        self._follow_ups.run(lease.keep if lease else lambda: None)
 
     def check(self) -> None:
         self._register.check()
+        self._counts.records.read()
 
     def unfinished(self) -> dict[Ref, str | None]:
         return self._follow_ups.unfinished()

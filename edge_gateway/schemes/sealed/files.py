@@ -2,8 +2,8 @@
 
 Before a file is uploaded, and before it is dropped from the manifest, a sealed note names it with a
 deadline. The sweep deletes only files that a note names, that are past its deadline, and that the
-manifest does not list. So a crash leaves no page unaccounted for, a writer has hours to commit, and a
-reader has time to finish.
+manifest does not list and never can. So a crash leaves no page unaccounted for, a writer has hours to
+commit, and a reader has time to finish.
 """
 
 import os
@@ -15,9 +15,10 @@ from typing import NamedTuple
 import msgspec
 
 from edge_gateway.errors import IntegrityError
-from edge_gateway.schemes.sealed.manifest import ManifestStore
 from edge_gateway.schemes.sealed.pages import Draft, File, Pager
-from edge_gateway.storage.journal import ABANDONED_SECONDS, check_not_abandoned
+from edge_gateway.storage.journal import ABANDONED_SECONDS
+from edge_gateway.storage.leases import Lease
+from edge_gateway.storage.manifest import Manifest, ManifestStore
 from edge_gateway.storage.vault import Shelf, Vault
 
 READER_SECONDS = 30
@@ -44,26 +45,25 @@ class Files:
         self._shelf = Shelf(vault, "note", "n")
 
     def upload(self, draft: Draft, file: File) -> Upload:
-        upload = Upload(file, self._note([file], ABANDONED_SECONDS), time.time())
+        started = time.time()
+        upload = Upload(file, self._note(_Note(started, ABANDONED_SECONDS, [file])), started)
         self._pager.upload(draft, file)
         return upload
 
-    def before_commit(self, uploads: Sequence[Upload], dropped: Sequence[File]) -> None:
-        for upload in uploads:
-            check_not_abandoned(upload.started)
+    def before_commit(self, dropped: Sequence[File]) -> None:
         if dropped:
-            self._note(dropped, READER_SECONDS)
+            self._note(_Note(time.time(), READER_SECONDS, list(dropped)))
 
     def after_commit(self, uploads: Sequence[Upload]) -> None:
         if uploads:
             self._blobs.delete([upload.note for upload in uploads])
 
     def discard(self, uploads: Sequence[Upload]) -> None:
-        """Give files up. A swap that was refused on a retry may have won, so the sweep decides."""
-        self.before_commit([], [upload.file for upload in uploads])
+        """Give up files that were never committed."""
+        self.before_commit([upload.file for upload in uploads])
         self.after_commit(uploads)
 
-    def sweep(self) -> None:
+    def sweep(self, lease: Lease[Manifest] | None) -> None:
         labels = [listed.label for listed in self._shelf.listing()]
         notes = {}
         for label, sealed in zip(labels, self._blobs.get(labels) if labels else [], strict=True):
@@ -73,7 +73,9 @@ class Files:
                         self._shelf.unseal(label.encode(), sealed), type=_Note
                     )
         due = {label: note for label, note in notes.items() if time.time() > note.written + note.lasts}
-        live = set(self._manifests.fetch().files) if due else set()
+        if uploads := [note.written for note in due.values() if note.lasts > READER_SECONDS]:
+            self._manifests.abandon(max(uploads), lease)
+        live = set(self._manifests.read().files) if due else set()
         for label, note in due.items():
             for file in set(note.files) - live:
                 self._pager.delete(file)
@@ -81,8 +83,7 @@ class Files:
             if live.isdisjoint(note.files) or time.time() > note.written + ABANDONED_SECONDS:
                 self._blobs.delete([label])
 
-    def _note(self, files: Sequence[File], lasts: float) -> str:
+    def _note(self, note: _Note) -> str:
         label = self._shelf.label(os.urandom(16))
-        note = msgspec.msgpack.encode(_Note(time.time(), lasts, list(files)))
-        self._blobs.put({label: self._shelf.seal(label.encode(), note)})
+        self._blobs.put({label: self._shelf.seal(label.encode(), msgspec.msgpack.encode(note))})
         return label

@@ -1,6 +1,6 @@
 """The `sealed` scheme's side of the index protocol."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from edge_gateway.schemes import tree
 from edge_gateway.schemes.protocol import Answer, Change, Layer, Ref, Request
@@ -8,7 +8,9 @@ from edge_gateway.schemes.sealed import merging, writing
 from edge_gateway.schemes.sealed.segment import SegmentInfo
 from edge_gateway.schemes.sealed.store import Store
 from edge_gateway.schemes.sealed.view import View
-from edge_gateway.storage.vault import Vault
+from edge_gateway.storage.commit_point import unchanged
+from edge_gateway.storage.leases import Lease
+from edge_gateway.storage.manifest import Amendment, Manifest, ManifestStore
 
 _SCAN_PAGE = 5000
 _SMALL_SEGMENT = 2000
@@ -18,12 +20,13 @@ _MOST_SMALL_SEGMENTS = 16
 class SealedIndex:
     is_exact = True
     shards = None
+    restricted = None
 
-    def __init__(self, vault: Vault) -> None:
-        self._store = Store(vault)
+    def __init__(self, manifests: ManifestStore) -> None:
+        self._store = Store(manifests)
 
     def create(self) -> None:
-        self._store.manifests.create()
+        """The manifest is all that it needs."""
 
     def drop(self) -> None:
         """It is all in the blob store."""
@@ -31,13 +34,15 @@ class SealedIndex:
     def unfinished(self) -> dict[Ref, str | None]:
         return {}
 
-    def commit(self, changes: Sequence[Change], layer: Layer = Layer.WORDS) -> list[bool]:
+    def commit(
+        self, changes: Sequence[Change], layer: Layer = Layer.WORDS, amend: Amendment = unchanged
+    ) -> list[bool]:
         # Before the write, so that a failure here is never taken for the write's.
         latest = self._store.manifests.latest
         if latest and _backlog(latest.layers[layer]):
-            merging.merge(self._store, layer, _backlog, lambda: None)
-            self._store.files.sweep()
-        return writing.commit(self._store, changes, layer)
+            merging.merge(self._store, layer, _backlog, None)
+            self._store.files.sweep(None)
+        return writing.commit(self._store, changes, layer, amend)
 
     def lookup(self, keys: Sequence[str], layer: Layer = Layer.WORDS) -> list[int | None]:
         return [found.revision if found else None for found in View(self._store).locate(keys, layer)]
@@ -56,14 +61,14 @@ class SealedIndex:
 
     def check(self) -> None:
         view = self.view()
-        view.manifest = self._store.manifests.fetch()
+        view.manifest = self._store.manifests.read()
         view.retrying(lambda: self._store.pager.check(view.manifest.files))
 
-    def maintain(self, keep_alive: Callable[[], None]) -> None:
+    def maintain(self, lease: Lease[Manifest] | None = None) -> None:
         for layer in Layer:
-            while merging.merge(self._store, layer, merging.choose, keep_alive):
+            while merging.merge(self._store, layer, merging.choose, lease):
                 pass
-        self._store.files.sweep()
+        self._store.files.sweep(lease)
 
 
 def _backlog(segments: Sequence[SegmentInfo]) -> list[SegmentInfo]:

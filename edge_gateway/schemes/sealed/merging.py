@@ -14,7 +14,10 @@ from edge_gateway.schemes.sealed.segment import ROWS_PER_PAGE, Rows, Segment, Se
 from edge_gateway.schemes.sealed.snapshot import Snapshot
 from edge_gateway.schemes.sealed.store import Store
 from edge_gateway.schemes.sealed.view import View
-from edge_gateway.schemes.sealed.writing import attempts, replace, with_deletions
+from edge_gateway.schemes.sealed.writing import replace, with_deletions
+from edge_gateway.storage.commit_point import attempts, unchanged
+from edge_gateway.storage.leases import Lease
+from edge_gateway.storage.manifest import Amendment, Manifest
 
 _TIER_RATIO = 4
 _DELETED_SHARE = 0.1
@@ -47,9 +50,13 @@ def merge(
     store: Store,
     layer: Layer,
     pick: Callable[[Sequence[SegmentInfo]], list[SegmentInfo]],
-    keep_alive: Callable[[], None],
+    lease: Lease[Manifest] | None,
 ) -> bool:
-    """Merge the segments that `pick` names. Return whether it named any."""
+    """Merge the segments that `pick` names. Return whether it named any.
+
+    A writer's small merges need no lease: like its writes, they commit only if their sources still stand.
+    """
+    keep_alive = lease.keep if lease else lambda: None
     view = View(store)
     view.locate([], layer)  # Makes sure of the manifest.
 
@@ -57,6 +64,7 @@ def merge(
         picked = {info.file for info in pick(view.manifest.layers[layer])}
         if not picked:
             return None
+        keep_alive()
         snapshot = view.snapshot(layer)
         sources = [(s, snapshot.live_in(n)) for n, s in enumerate(snapshot.segments) if s.file in picked]
         rows, renumbering = _merged_table(store, sources)
@@ -66,7 +74,7 @@ def merge(
             return info, store.files.upload(draft, info.file), rows, renumbering
 
     if built := view.retrying(build):
-        _install(store, layer, *built)
+        _install(store, layer, *built, lease.check if lease else unchanged)
     return built is not None
 
 
@@ -116,10 +124,16 @@ def _merged_postings(
 
 
 def _install(
-    store: Store, layer: Layer, merged: SegmentInfo, upload: Upload, rows: Rows, renumbering: _Renumbering
+    store: Store,
+    layer: Layer,
+    merged: SegmentInfo,
+    upload: Upload,
+    rows: Rows,
+    renumbering: _Renumbering,
+    check: Amendment,
 ) -> None:
     """Swap the new segment in, less the documents that were deleted while it was being made."""
-    for _ in attempts():
+    for _ in attempts("the index"):
         view = View(store)
         view.locate([], layer)
         snapshot = view.retrying(partial(view.snapshot, layer))
@@ -130,7 +144,7 @@ def _install(
         live = np.ones(merged.documents, dtype=bool)
         info, bitmaps = with_deletions(store, merged, live, gone, int(rows["length"][gone].sum()))
         others = [other for other in snapshot.infos if other.file not in renumbering]
-        if replace(store, view.manifest, layer, [*others, info], [upload, *bitmaps]):
+        if replace(store, view.manifest, layer, [*others, info], [upload, *bitmaps], check):
             return
         store.files.discard(bitmaps)
 

@@ -3,17 +3,17 @@
 from edge_gateway.schemes.hashing import TermHasher
 from edge_gateway.schemes.protocol import Layer
 from edge_gateway.schemes.sealed.files import Files
-from edge_gateway.schemes.sealed.manifest import Manifest, ManifestStore
 from edge_gateway.schemes.sealed.pages import Pager
 from edge_gateway.schemes.sealed.snapshot import Snapshot
-from edge_gateway.storage.vault import Vault
+from edge_gateway.storage.manifest import Manifest, ManifestStore
 
 
 class Store:
-    def __init__(self, vault: Vault) -> None:
+    def __init__(self, manifests: ManifestStore) -> None:
+        vault = manifests.vault
         self.cache = vault.cache
         self.pager = Pager(vault)
-        self.manifests = ManifestStore(vault)
+        self.manifests = manifests
         self.files = Files(vault, self.pager, self.manifests)
         self._snapshots: dict[Layer, Snapshot] = {}
         # These hashes never leave unsealed. They are keyed so that nobody can make two terms collide.

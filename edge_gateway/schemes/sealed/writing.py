@@ -1,43 +1,32 @@
 """Commit changes: write their entries as a new segment, and swap the manifest."""
 
-import random
-import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_gateway.errors import ConflictError
 from edge_gateway.schemes.protocol import Change, Layer
 from edge_gateway.schemes.sealed.files import Upload
-from edge_gateway.schemes.sealed.manifest import Manifest
 from edge_gateway.schemes.sealed.pages import Draft
 from edge_gateway.schemes.sealed.postings import invert
 from edge_gateway.schemes.sealed.segment import ROW, SegmentInfo, write_segment
 from edge_gateway.schemes.sealed.snapshot import Snapshot
 from edge_gateway.schemes.sealed.store import Store
 from edge_gateway.schemes.sealed.view import Located, View
+from edge_gateway.storage.commit_point import attempts
+from edge_gateway.storage.manifest import Amendment, Manifest
 
-_ATTEMPTS = 60
 _DELETIONS_IN_MANIFEST = 128
 """Every search fetches the manifest, so it must stay small."""
 
 
-def attempts() -> Iterator[None]:
-    """Tries at a swap, with pauses at random that grow, so that racing writers come apart."""
-    for attempt in range(_ATTEMPTS):
-        time.sleep(random.uniform(0, 0.005 * attempt))
-        yield
-    raise ConflictError("Other writers kept changing the index. Try again.")
-
-
-def commit(store: Store, changes: Sequence[Change], layer: Layer) -> list[bool]:
+def commit(store: Store, changes: Sequence[Change], layer: Layer, amend: Amendment) -> list[bool]:
     """A lost swap costs little: the new segment is kept for as long as it holds the right documents."""
     written: list[str] = []
     new: list[tuple[SegmentInfo, Upload]] = []
-    for _ in attempts():
+    for _ in attempts("the index"):
         view = View(store)
         located = view.locate([change.key for change in changes], layer)
         revisions = [found.revision if found else None for found in located]
@@ -50,22 +39,30 @@ def commit(store: Store, changes: Sequence[Change], layer: Layer) -> list[bool]:
         if not due:
             break
         segments, bitmaps = _without(store, view.snapshot(layer), [found for _, found in due if found])
-        if replace(
-            store, view.manifest, layer, segments + [info for info, _ in new], bitmaps + [u for _, u in new]
-        ):
+        segments += [info for info, _ in new]
+        if replace(store, view.manifest, layer, segments, bitmaps + [upload for _, upload in new], amend):
             break
         store.files.discard(bitmaps)
     return [now in (change.expected, change.revision) for change, _, now in rows]
 
 
 def replace(
-    store: Store, old: Manifest, layer: Layer, segments: list[SegmentInfo], uploads: list[Upload]
+    store: Store,
+    old: Manifest,
+    layer: Layer,
+    segments: list[SegmentInfo],
+    uploads: list[Upload],
+    amend: Amendment,
 ) -> bool:
+    def edit(manifest: Manifest) -> None:
+        for upload in uploads:
+            manifest.require_open(upload.started)
+        amend(manifest)
+        manifest.layers[layer] = tuple(segments)
+
     kept = {file for info in segments for file in info.files}
-    store.files.before_commit(
-        uploads, [file for info in old.layers[layer] for file in info.files if file not in kept]
-    )
-    if won := store.manifests.replace(old, layer, segments):
+    store.files.before_commit([file for info in old.layers[layer] for file in info.files if file not in kept])
+    if won := store.manifests.replace(old, edit) is not None:
         store.files.after_commit(uploads)
     return won
 

@@ -4,9 +4,11 @@ import pytest
 
 from edge_gateway import Document, Gateway, IntegrityError
 from edge_gateway.jobs import runner
-from edge_gateway.jobs.lease import Lease, LeaseHeldError
+from edge_gateway.storage import manifest
+from edge_gateway.storage.leases import LeaseHeldError, LeaseLostError
 from models.encoder import Encoder
 from tests.support import SAMPLE, Host, docs, found, open_gateway
+from tests.two_gateways import hurry, nth, second_home, stalling
 
 
 def knowledge(gateway):
@@ -112,13 +114,34 @@ def test_damaged_records_hold_up_no_other_document(gateway, home):
     assert (gateway.status().with_vectors, gateway.status().pending_writes) == (1, 0)
 
 
-def test_a_lease_keeps_out_other_gateways_but_not_its_own_restart(gateway):
+def test_a_runner_that_has_lost_its_lease_commits_no_merge(home, tmp_path, monkeypatch):
+    hurry(monkeypatch)
+    monkeypatch.setattr(manifest, "_JOB_PATIENCE_SECONDS", 0.01)
+    with Gateway(home) as gateway:
+        gateway.add(docs(a="alpha")), gateway.add(docs(b="alpha"))
+        collection = gateway._directory.open("default")
+        with second_home(home, tmp_path / "other") as other:
+            successor = other._directory.open("default").manifests.job_lease()
+            with (
+                successor,
+                collection.manifests.job_lease() as lease,
+                stalling(gateway, "swap", nth(1), successor.keep),
+                pytest.raises(LeaseLostError),
+            ):
+                collection.index.maintain(lease)
+        assert len(collection.manifests.read().layers["words"]) == 2
+
+
+def test_a_lease_keeps_out_other_gateways_but_not_its_own_restart(gateway, home, tmp_path):
     gateway.add(docs(a="alpha"))
-    vault = gateway._parts("default").collection.vault
-    Lease(vault, "one").keep()
-    with pytest.raises(LeaseHeldError):
-        Lease(vault, "two").keep()
-    restarted = Lease(vault, "one")
-    restarted.keep()
-    restarted.release()
-    Lease(vault, "two").keep()
+    manifests = gateway._directory.open("default").manifests
+    (killed := manifests.job_lease()).keep()
+    killed._held.close()  # As the kernel would: its lock is free, and the manifest still grants it.
+    with second_home(home, tmp_path / "other") as other:
+        theirs = other._directory.open("default").manifests
+        with pytest.raises(LeaseHeldError), theirs.job_lease(waits=False) as lease:
+            lease.keep()
+        with manifests.job_lease() as restarted:
+            restarted.keep()
+        with theirs.job_lease(waits=False) as lease:
+            lease.keep()

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from backends.errors import BackendError
 from backends.index_server.blobs import SqliteBlobs
-from edge_gateway import Gateway, RootKeyError, migrating
+from edge_gateway import Gateway, RootKeyError, generations
 from edge_gateway.cli import cli
 from edge_gateway.office import Office
 from edge_gateway.storage.key_source import KeySource
@@ -104,7 +104,7 @@ def test_a_key_from_a_command_never_reaches_the_key_file(home):
 
 
 def test_rekeying_leaves_no_record_of_the_old_key(home, monkeypatch):
-    monkeypatch.setattr(migrating, "GRACE_SECONDS", 0)
+    monkeypatch.setattr(generations, "GRACE_SECONDS", 0)
     with Gateway(home) as gateway:
         gateway.add(docs(a="walrus"))
         before = Host(home).blobs()

@@ -43,7 +43,7 @@ def indexes(tmp_path_factory):
         for start, end in ((0, 700), (700, 1300), (1300, 1490), (1490, None)):
             assert all(index.commit(changes[start:end]))
             if end == 1300:
-                index.maintain(lambda: None)
+                index.maintain()
     return indexes
 
 

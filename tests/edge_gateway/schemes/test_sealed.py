@@ -28,14 +28,14 @@ def index_of(gateway):
 
 
 def segments(gateway):
-    return index_of(gateway)._store.manifests.fetch().layers[Layer.WORDS]
+    return index_of(gateway)._store.manifests.read().layers[Layer.WORDS]
 
 
 def maintain(gateway, monkeypatch, seconds_later=0):
     with monkeypatch.context() as patch:
         later = time.time() + seconds_later
         patch.setattr(time, "time", lambda: later)
-        index_of(gateway).maintain(lambda: None)
+        index_of(gateway).maintain()
 
 
 def random_texts(count, vocabulary, length):

@@ -9,9 +9,11 @@ import pytest
 from backends.index_server.blobs import SqliteBlobs
 from backends.index_server.tokens import TantivyTokens
 from edge_gateway import Document, Gateway, NotFoundError
-from edge_gateway.storage import commit
+from edge_gateway.errors import ConflictError
+from edge_gateway.storage import commit, leases
 from edge_gateway.storage.journal import ABANDONED_SECONDS
 from tests.support import Host, docs, found, open_gateway
+from tests.two_gateways import nth, second_home, stalling
 
 WRITES = [(SqliteBlobs, "put"), (SqliteBlobs, "delete"), (SqliteBlobs, "swap"), (TantivyTokens, "apply")]
 
@@ -23,6 +25,7 @@ class Crash(BaseException):
 def crash_after(monkeypatch, calls):
     """Let so many writes reach the backend, and none after them."""
     counter = itertools.count()
+    monkeypatch.setattr(leases, "HEARTBEAT_SECONDS", 3600)  # Its writes would count too.
     for owner, name in WRITES:
         real = getattr(owner, name)
 
@@ -67,6 +70,8 @@ def test_a_crash_at_any_step_leaves_one_whole_version_and_no_litter(tmp_path, sc
             assert text_of(gateway, "a") == text
             assert len(host.blobs("c")) == len(host.blobs("t")) == status.with_vectors == bool(text)
             assert status.pending_writes == 0
+            named = gateway._directory.open("default").word_lists.records.names()
+            assert len(host.blobs("w")) == len(named)
     assert seen == {"old words", after}
 
 
@@ -113,3 +118,20 @@ def test_two_gateways_racing_on_the_same_ids_lose_nothing(index_server, tmp_path
             list(pool.map(write, range(16)))
         assert one.get("shared") == two.get("shared")
         assert one.status().documents == two.status().documents == 17
+
+
+def test_a_commit_that_arrives_after_its_records_were_cleared_up_is_refused(
+    gateway, home, tmp_path, monkeypatch
+):
+    gateway.add(docs(a="old words"))
+    later = time.time() + 2 * ABANDONED_SECONDS
+
+    def clear_up():
+        with second_home(home, tmp_path / "other") as other, monkeypatch.context() as patch:
+            patch.setattr(time, "time", lambda: later)
+            other.work()
+
+    with stalling(gateway, "swap", nth(0), clear_up), pytest.raises(ConflictError, match="took hours"):
+        gateway.add(docs(a="new words"))
+    assert (text_of(gateway, "a"), found(gateway, "word*")) == ("old words", ["a"])
+    assert len(Host(home).blobs("w")) == 1

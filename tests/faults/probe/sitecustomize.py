@@ -15,6 +15,7 @@ from edge_gateway import office
 from edge_gateway.jobs.runner import Runner
 from edge_gateway.migrating import Migration
 from edge_gateway.schemes.sealed import merging
+from edge_gateway.storage import removing
 from edge_gateway.storage.collection import Collection
 from edge_gateway.storage.writer import Writer
 
@@ -50,12 +51,12 @@ def sets_off_a_merge(tokens, index, changes):
     return is_adding and tokens._index(index).searcher().num_segments + 1 >= TANTIVY_MERGES_AT
 
 
-def has_segments_to_merge(store, layer, pick, keep_alive):
+def has_segments_to_merge(store, layer, pick, lease):
     return store.manifests.latest and pick(store.manifests.latest.layers[layer])
 
 
 watch(Writer, "_attempt", "store")
-watch(Writer, "_remove", "remove")
+watch(removing, "remove", "remove")
 watch(merging, "merge", "merge", has_segments_to_merge)
 watch(TantivyTokens, "_commit", "merge", sets_off_a_merge)
 watch(Runner, "_work_through_journal", "enrich", lambda runner, knowledge: runner._pending())

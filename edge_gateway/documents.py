@@ -40,14 +40,27 @@ class Document:
     """The bytes that the text was read from. `None` means the text itself, in UTF-8."""
 
 
+class Identity(Struct, frozen=True, array_like=True):
+    """What a file or folder keeps when it is renamed."""
+
+    inode: int
+    born: int
+    """Nanoseconds since 1970, or 0 if the file system does not say."""
+
+
 class Source(Struct, frozen=True, array_like=True):
-    """The file that a document was read from."""
+    """The file that a document was read from. New fields go last, with a default."""
 
     path: str
     fingerprint: bytes = b""
     """Of its bytes and the way of reading them. Empty for a JSON Lines record."""
     mount: str = ""
     """The mount point that it was on."""
+    identity: Identity | None = None
+    link: str = ""
+    """The path of the file that it is a link to."""
+    line_readers: tuple[str, ...] | None = None
+    """Those that a JSON Lines record named, which need not be the ones that it has."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -1,6 +1,7 @@
 """The gateway. The command line, the REST API and the page are thin doors onto this class."""
 
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import fields
@@ -8,10 +9,11 @@ from pathlib import Path
 from types import TracebackType
 from typing import IO, Any, Self
 
-from edge_gateway.access import OWNER, User
+from edge_gateway.access import OWNER, User, readers_of
 from edge_gateway.accounts import Accounts
 from edge_gateway.accounts.log import AuditLog
-from edge_gateway.adding import FolderAdd, watch
+from edge_gateway.accounts.names import NameCheck
+from edge_gateway.adding import FolderAdd
 from edge_gateway.crypto.root_key import Passphrase
 from edge_gateway.documents import (
     DEFAULT_COLLECTION,
@@ -22,6 +24,7 @@ from edge_gateway.documents import (
     check_groups,
 )
 from edge_gateway.errors import ForbiddenError, InputError, NotFoundError
+from edge_gateway.folder_rights.managing import FolderReaders, list_folders, policy_store, set_folder
 from edge_gateway.home import Home
 from edge_gateway.interests.feedback import Interests, describe_open, summarise
 from edge_gateway.interests.history import HistoryFile
@@ -32,7 +35,7 @@ from edge_gateway.progress import Progress, silent
 from edge_gateway.query.scope import Scope, checked_filters
 from edge_gateway.query.suggesting import SUGGESTIONS, complete_last_word
 from edge_gateway.readers.files import Origin, ReadOptions, parse_all, split_file
-from edge_gateway.readers.folders import FileWalk
+from edge_gateway.readers.folders import FileWalk, root_name
 from edge_gateway.schemes.registry import PLAIN
 from edge_gateway.search.paging import check_page
 from edge_gateway.search.pipeline import Order
@@ -45,6 +48,7 @@ from edge_gateway.storage.reader import read_document
 from edge_gateway.storage.writer import Writer
 from edge_gateway.text.analyzer import analyzer_for
 from edge_gateway.text.folding import fold
+from edge_gateway.watching import watch
 
 Caller = str | User | None
 """A user's name, or what a door has made of their credentials. `None` is the owner."""
@@ -79,7 +83,8 @@ class Gateway:
         user: Caller = None,
     ) -> AddReport:
         """Add or replace documents. On return they are durable, and found by keyword."""
-        return self._writer(collection, user, create=True).add(documents)
+        names = NameCheck(self._accounts, collection)
+        return self._writer(collection, user, create=True).add(names.noted(documents))
 
     def create_collection(
         self, collection: str, *, scheme: str | None = None, stemmer: str | None = None
@@ -115,13 +120,14 @@ class Gateway:
     ) -> AddReport:
         """As `add`, for files and folders. `encoding` is that of any file that is not Unicode.
 
-        `sync` also removes the documents of files that have left them. Unless `allow_empty`, it refuses
-        where that looks like an unmounted share.
+        `allow` becomes the readers of these paths, and so of the files that come to them later.
+        `sync` also removes the documents of files that have left them. Unless `allow_empty`, it keeps
+        them where that looks like an unmounted share.
         """
         adding = self._folder_add(paths, collection, allow, encoding, ocr)
         with progress("Adding", "bytes") as report:
             added = adding.sync(report, allow_empty=allow_empty) if sync else adding.add(report)
-        adding.collection.index.maintain(lambda: None)  # A bulk load leaves many segments.
+        adding.writer.collection.index.maintain(lambda: None)  # A bulk load leaves many segments.
         return added
 
     def watch_files(
@@ -145,8 +151,14 @@ class Gateway:
         return parse_all(split_file(stream, Origin(name), options), options)
 
     def put(self, document: Document, collection: str = DEFAULT_COLLECTION, *, user: Caller = None) -> bool:
-        """As `add` for one document, but raises if it cannot be added. Returns whether anything changed."""
-        return self._writer(collection, user, create=True).put(document)
+        """As `add` for one document, but raises if it cannot be added. Returns whether anything changed.
+
+        The warnings of `check_readers` come as a `UserWarning`.
+        """
+        has_changed = self._writer(collection, user, create=True).put(document)
+        for warning in NameCheck(self._accounts, collection).warnings(document.allow or ()):
+            warnings.warn(warning, stacklevel=2)
+        return has_changed
 
     def get(self, document_id: str, collection: str = DEFAULT_COLLECTION, *, user: Caller = None) -> Document:
         stored = self._read(document_id, collection, user)
@@ -159,10 +171,48 @@ class Gateway:
         collection: str = DEFAULT_COLLECTION,
         *,
         user: Caller = None,
-    ) -> None:
-        """Limit a document to these groups and `user:NAME`s, or with none, open it to every user."""
+    ) -> list[str]:
+        """Limit a document to these groups and `user:NAME`s, or with none, open it to every user.
+
+        Returns the warnings of `check_readers`.
+        """
         check_groups(readers := allow if isinstance(allow, str) else frozenset(allow))
         self._writer(collection, user, create=False).set_readers(document_id, frozenset(readers))
+        return self.check_readers(readers, collection, user=user)
+
+    def check_readers(
+        self, allow: Iterable[str], collection: str = DEFAULT_COLLECTION, *, user: Caller = None
+    ) -> list[str]:
+        """A warning for each name that matches no user of the collection, nor a group of one."""
+        asking = self._user(user)
+        asking.require_writer()
+        if not asking.may_use(collection):
+            self._open(collection, asking)
+        check_groups(readers := allow if isinstance(allow, str) else frozenset(allow))
+        return NameCheck(self._accounts, collection).warnings(readers)
+
+    def folder_readers(self, collection: str = DEFAULT_COLLECTION) -> list[FolderReaders]:
+        """The folders that have readers of their own."""
+        return list_folders(policy_store(self._writer(collection, None, create=False), self._log))
+
+    def set_folder_readers(
+        self,
+        path: str | os.PathLike[str],
+        allow: Iterable[str],
+        collection: str = DEFAULT_COLLECTION,
+        *,
+        replace_all: bool = False,
+    ) -> AddReport:
+        """As `set_readers`, for a folder. `indexed` counts the documents that changed. No file is read.
+
+        Subfolders and documents with readers of their own are at most narrowed, unless `replace_all`.
+        """
+        check_groups(names := allow if isinstance(allow, str) else frozenset(allow))
+        writer, folder = self._writer(collection, None, create=False), root_name(Path(path))
+        store = policy_store(writer, self._log)
+        report = set_folder(writer, store, folder, readers_of(names), overrides_own=replace_all)
+        report.problems += [Problem(folder, "warning", one) for one in self.check_readers(names, collection)]
+        return report
 
     def remove(
         self, ids: Iterable[str], collection: str = DEFAULT_COLLECTION, *, user: Caller = None
@@ -339,7 +389,8 @@ class Gateway:
     ) -> FolderAdd:
         options = ReadOptions.checked(self._home.config.files, allow, encoding, ocr)
         walk = FileWalk(map(Path, paths), private=[self._home.path, self._home.cache])
-        return FolderAdd(self._writer(collection, None, create=True), walk, options)
+        writer = self._writer(collection, None, create=True)
+        return FolderAdd(writer, policy_store(writer, self._log), self._accounts, walk, options)
 
     def _writer(self, name: str, user: Caller, *, create: bool) -> Writer:
         writing = self._user(user)

@@ -69,7 +69,7 @@ def running(log, *arguments, verify=True):
             assert requests.get(f"{server.url}/healthz", timeout=60, verify=verify).json() == {"status": "ok"}
             yield server
         finally:
-            process.send_signal(2)
+            process.terminate()  # A background job ignores SIGINT, and so would its children.
             process.wait(60)
 
 

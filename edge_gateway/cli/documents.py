@@ -1,6 +1,7 @@
 """`add`, `get` and `remove`."""
 
 import gc
+import signal
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from edge_gateway.cli import folders  # noqa: F401  Importing it adds its commands.
 from edge_gateway.cli.options import (
     cli,
     collection_option,
@@ -31,10 +33,10 @@ if TYPE_CHECKING:
     "--allow",
     metavar="GROUP",
     multiple=True,
-    help="Let only this group, or user:NAME, read them. Repeat for more.",
+    help="Let only this group, or user:NAME, read them and the files to come. Repeat for more.",
 )
 @click.option(
-    "--everyone", is_flag=True, help="Lift an earlier --allow. Otherwise a document keeps its readers."
+    "--everyone", is_flag=True, help="Lift an earlier --allow. Otherwise a folder keeps its readers."
 )
 @click.option(
     "--encoding", metavar="NAME", help="The encoding of files that are not Unicode. Default: a guess."
@@ -85,10 +87,11 @@ def add(
         else:
             report = gateway.add_files(paths, collection, sync=sync, progress=output.progress_bar, **settings)
     if watch:
-        if not no_wait:
-            work_in_background(home)
-        output.tell("Watching for changes. Stop with Ctrl-C.")
         with suppress(KeyboardInterrupt):
+            signal.signal(signal.SIGTERM, signal.default_int_handler)  # A service manager's Ctrl-C.
+            if not no_wait:
+                work_in_background(home)
+            output.tell("Watching for changes. Stop with Ctrl-C.")
             for report in reports:
                 _print_report(report, as_json, synced=True)
         return
@@ -121,13 +124,12 @@ def _telling_of_a_new_key(root_key: Path) -> Iterator[None]:
 
 
 def _print_report(report: "AddReport", as_json: bool, *, synced: bool) -> None:
-    from edge_gateway.cli.output import print_json, printable
+    from edge_gateway.cli.output import print_json, print_problems
 
     if as_json:
         print_json(report)
         return
-    for problem in report.problems:
-        click.echo(printable(f"{problem.outcome}: {problem.name}: {problem.reason}"))
+    print_problems(report.problems)
     names = ("indexed", "unchanged", "skipped", "failed", *(["removed"] if synced else []))
     click.echo(", ".join(f"{getattr(report, name):,} {name}" for name in names))
 

@@ -6,12 +6,15 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 import msgspec
 
 from edge_gateway.progress import Report
+
+if TYPE_CHECKING:
+    from edge_gateway.documents import Problem
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _SECONDS_BETWEEN_LOGGED_UPDATES = 10
@@ -42,6 +45,11 @@ def print_table(rows: Sequence[Sequence[object]], indent: str = "") -> None:
         click.echo(
             indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
         )
+
+
+def print_problems(problems: Sequence["Problem"]) -> None:
+    for problem in problems:
+        click.echo(printable(f"{problem.outcome}: {problem.name}: {problem.reason}"))
 
 
 def plural(count: int, noun: str) -> str:

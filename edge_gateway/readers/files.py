@@ -10,6 +10,8 @@ from datetime import date
 from pathlib import PurePosixPath
 from typing import IO, NamedTuple
 
+from msgspec.structs import replace
+
 from edge_gateway.config import FilesConfig
 from edge_gateway.documents import (
     MAX_ORIGINAL_BYTES,
@@ -31,6 +33,8 @@ _READING = 2
 """Raise this when the readers improve, to have `add` read unchanged files again."""
 _TABULAR = frozenset({"csv", "tsv", "xlsx", "ods", "json"})
 _PENDING_BYTES = 512 << 20
+_BATCH = 1000
+_BATCH_BYTES = 16 << 20
 _FROM_LINE = re.compile(rb"From \S.*\d:\d\d.*\d{4}|From \S+@\S+\s|From (?:-|MAILER-DAEMON)\s")
 _QUOTED_FROM = re.compile(rb"(?m)^>(>*From )")
 
@@ -76,12 +80,16 @@ class Unread(NamedTuple):
 
     @property
     def source(self) -> Source:
-        digest = hashlib.sha256(repr((_READING, self.job.encoding, self.job.ocr_languages)).encode())
-        digest.update(self.data)
-        return Source(self.origin.source.path, digest.digest()[:16], self.origin.source.mount)
+        return replace(self.origin.source, fingerprint=fingerprint_of(self.data, self.job))
 
 
 Item = Document | Problem
+
+
+def fingerprint_of(data: bytes, reading: Job | ReadOptions) -> bytes:
+    digest = hashlib.sha256(repr((_READING, reading.encoding, reading.ocr_languages)).encode())
+    digest.update(data)
+    return digest.digest()[:16]
 
 
 def split_file(stream: IO[bytes], origin: Origin, options: ReadOptions) -> Iterator[Item | Unread]:
@@ -125,6 +133,22 @@ def parse_all(items: Iterable[Item | Unread], options: ReadOptions) -> Iterator[
                 pending[parsers.submit(item.data, item.job)] = item
                 yield from finished(4 * CORES)
         yield from finished(0)
+
+
+def in_batches(items: Iterable[Item | Unread]) -> Iterator[list[Item | Unread]]:
+    """Each is small enough to hold in memory, and to look up at once."""
+    batch: list[Item | Unread] = []
+    size = 0
+    for item in items:
+        batch.append(item)
+        if isinstance(item, Unread):
+            size += len(item.data)
+        elif isinstance(item, Document):
+            size += len(item.text) + len(item.original or b"")
+        if len(batch) >= _BATCH or size >= _BATCH_BYTES:
+            yield batch
+            batch, size = [], 0
+    yield batch
 
 
 def _job(name: str, kind: str, options: ReadOptions) -> Job:

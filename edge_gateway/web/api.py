@@ -15,7 +15,7 @@ from edge_gateway.readers.records import MAX_RECORD_BYTES, parse_object, to_docu
 from edge_gateway.storage.reader import no_such_document
 from edge_gateway.web.bodies import SMALL_BODY_BYTES, read_body
 from edge_gateway.web.credentials import user_of_token
-from edge_gateway.web.current import download, flag, gateway, number, user
+from edge_gateway.web.current import download, flag, gateway, number, office, user
 from edge_gateway.web.throttle import throttle
 
 Body = TypeVar("Body")
@@ -110,8 +110,8 @@ def get_document(id: str) -> Response:
 @blueprint.patch("/documents/<id:id>")
 def set_readers(id: str) -> Response:
     user().require_writer()
-    gateway().set_readers(id, _convert(_json_body(), _Readers).allow, _collection(), user=user())
-    return reply({"id": id, "outcome": "indexed"})
+    allow = _convert(_json_body(), _Readers).allow
+    return _outcome(id, "indexed", gateway().set_readers(id, allow, _collection(), user=user()))
 
 
 @blueprint.delete("/documents/<id:id>")
@@ -184,9 +184,14 @@ def _allowed() -> frozenset[str] | None:
 
 
 def _put(document: Document, collection: str, warnings: Sequence[str] = ()) -> Response:
-    changed = gateway().put(document, collection, user=user())
-    body = {"id": document.id, "outcome": "indexed" if changed else "unchanged"}
-    return reply(body | {"warnings": warnings} if warnings else body, 201 if changed else 200)
+    changed = office().writer(collection, user(), create=True).put(document)
+    warnings = [*warnings, *gateway().check_readers(document.allow or (), collection, user=user())]
+    return _outcome(document.id, "indexed" if changed else "unchanged", warnings, 201 if changed else 200)
+
+
+def _outcome(document_id: str, outcome: str, warnings: Sequence[str], status: int = 200) -> Response:
+    body = {"id": document_id, "outcome": outcome}
+    return reply(body | {"warnings": warnings} if warnings else body, status)
 
 
 def _collection(in_body: str | None = None) -> str:

@@ -78,12 +78,16 @@ def test_an_unchanged_file_is_not_parsed_again_unless_its_readers_change(gateway
 
 def test_watch_keeps_a_folder_current(home, folder):
     command = [COMMAND, "--home", home, "add", folder, "--watch", "--no-wait"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process, Gateway(home) as gateway:
+    as_background_job = ["sh", "-c", 'trap "" INT; exec "$@"', "sh", *command]
+    with (
+        subprocess.Popen(as_background_job, stdout=subprocess.PIPE, text=True) as process,
+        Gateway(home) as gateway,
+    ):
         try:
             assert process.stdout.readline().startswith("5 indexed")
             (folder / "alpha.txt").rename(folder / "delta.txt")
             (folder / "sub" / "beta.txt").write_text("rewritten")
             eventually(lambda: names(gateway) == ["delt", "gamm", "l1", "l2"], 30)
         finally:
-            process.send_signal(2)
+            process.terminate()
     assert process.returncode == 0

@@ -7,9 +7,11 @@ from flask import Response, render_template, request
 from werkzeug import Response as Redirect
 
 from edge_gateway.access import readers_of
+from edge_gateway.accounts.names import NameCheck
 from edge_gateway.errors import InputError, NotFoundError
 from edge_gateway.search.results import pieces
 from edge_gateway.storage.reader import no_such_document
+from edge_gateway.uploading import Upload, if_taken
 from edge_gateway.web.current import download, flag, gateway, number, office, user
 from edge_gateway.web.page.frame import blueprint, chosen_collection, go, names_in
 
@@ -31,8 +33,12 @@ def document() -> Response | str:
                 (n for n, text in enumerate(parts, 1) if gateway().marks(search_id, text, user=user())), 1
             )
         marks = gateway().marks(search_id, parts[part - 1], user=user()) if search_id else []
+    may_write = user().role != "reader"
     return render_template(
         "document.html",
+        unknown_readers=gateway().check_readers(found.allow or (), collection, user=user())
+        if may_write
+        else [],
         document=found,
         title=found.title.strip() or found.headline or found.id,
         collection=collection,
@@ -81,7 +87,9 @@ def upload() -> Response:
     if file is None or not file.filename:
         raise InputError("Send one file, with a file name.")
     items = gateway().read_upload(file.stream, file.filename, allow=_with_self(names_in("allow")) or None)
-    report = gateway().add(items, chosen_collection().strip(), user=user())
+    collection, choice = chosen_collection().strip(), if_taken(request.form.get("if_taken", "ask"))
+    writer = office().writer(collection, user(), create=True)
+    report = Upload(writer, choice).store(NameCheck(office().accounts, collection).noted(items))
     return Response(msgspec.json.encode(report), mimetype="application/json")
 
 

@@ -223,3 +223,19 @@ def test_an_application_acts_for_a_user_with_no_more_than_its_own_role(call, acc
     assert acting("Zoë", "DELETE", "/documents/hr").status_code == 403
     assert [acting(name, "GET", "/status").status_code for name in ("nobody", "owner", "")] == [403] * 3
     assert acting("Zoë", "GET", "/status", "admin").status_code == 403
+
+
+def test_a_reader_that_matches_nobody_is_stored_with_a_warning(call):
+    allow = ["lawyerz", "user:reader"]
+    lines = json.dumps({"id": "c", "text": "x", "allow": allow}).encode()
+    replies = [
+        call("POST", "/documents", json={"id": "a", "text": "x", "allow": allow}).json["warnings"],
+        call("POST", "/documents", data={"file": (io.BytesIO(b"x"), "b.txt"), "allow": allow}).json[
+            "warnings"
+        ],
+        call("PATCH", "/documents/a", json={"allow": allow}).json["warnings"],
+        call("POST", "/documents", data={"file": (io.BytesIO(lines), "d.jsonl")}).json["problems"],
+    ]
+    assert [(len(warnings), "'lawyerz'" in str(warnings)) for warnings in replies] == [(1, True)] * 4
+    assert call("GET", "/status", "reader").json["documents"] == 3
+    assert "warnings" not in call("PATCH", "/documents/a", json={"allow": ["user:reader"]}).json

@@ -78,6 +78,24 @@ def titles(page):
     return page.locator(".hits h2").all_inner_texts()
 
 
+def drop(page, files):
+    transfer = page.evaluate_handle(
+        """files => {
+            const transfer = new DataTransfer();
+            for (const [name, text] of files) transfer.items.add(new File([text], name));
+            return transfer;
+        }""",
+        files,
+    )
+    page.dispatch_event(".drop", "drop", {"dataTransfer": transfer})
+
+
+def violations(page):
+    page.evaluate(AXE_SCRIPT)
+    found = page.evaluate("axe.run({preload: false}).then(result => result.violations)")
+    return [(item["id"], item["nodes"][0]["html"]) for item in found]
+
+
 def test_a_shared_address_leads_through_signing_in_to_its_results(visit):
     page = visit("bo", "/?q=physician")
     expect(page.locator(".hits > li").first).to_contain_text("found by meaning")
@@ -134,15 +152,7 @@ def test_upload_search_open_download_and_delete_with_markup_everywhere(visit):
     page.wait_for_load_state()
     text = f"{MARKUP} title\n\nA walrus <script>alert(2)</script> swam."
     files = [[f"{MARKUP}.txt", text], ["copy.txt", text], ["broken.pdf", "%PDF-1.7"]]
-    transfer = page.evaluate_handle(
-        """files => {
-            const transfer = new DataTransfer();
-            for (const [name, text] of files) transfer.items.add(new File([text], name));
-            return transfer;
-        }""",
-        files,
-    )
-    page.dispatch_event(".drop", "drop", {"dataTransfer": transfer})
+    drop(page, files)
     expect(page.locator("#tally")).to_have_text("2 of 3 files are stored.")
     expect(page.locator("#outcomes li")).to_contain_text([f"{MARKUP}.txtadded", "copy.txtadded", "damaged"])
     expect(page.locator("main img, main b")).to_have_count(0)
@@ -163,9 +173,37 @@ def test_upload_search_open_download_and_delete_with_markup_everywhere(visit):
     page.get_by_label("Readers").fill("hr")
     page.get_by_role("button", name="Save readers").click()
     expect(page.get_by_text("Who may read it: hr, user:ann")).to_be_visible()
+    expect(page.get_by_text("No user of this collection is in a group 'hr'")).to_be_visible()
     assert reader.goto(address).status == 404
     page.get_by_role("button", name="Delete").click()
     expect(page.get_by_text("1 document in")).to_be_visible()
+
+
+def test_an_upload_asks_before_it_replaces_a_different_file(visit):
+    page = visit("ann", "/upload?collection=letters")
+    page.wait_for_load_state()
+    rows, tally = page.locator("#outcomes li"), page.locator("#tally")
+
+    def stored(name):
+        address = {"collection": "letters", "id": name, "original": "true"}
+        return page.request.get("/document", params=address).text()
+
+    drop(page, [["letter.txt", "one"], ["letter.txt", "two"]])
+    expect(tally).to_have_text("1 of 2 files are stored. 1 needs your choice.")
+    page.get_by_role("button", name="Keep both", exact=True).click()
+    expect(page.get_by_text("It is stored as letter (2).txt.")).to_be_visible()
+    assert {stored("letter.txt"), stored("letter (2).txt")} == {"one", "two"}
+
+    page.get_by_label("Readers").fill("lawyerz")
+    drop(page, [["letter.txt", text] for text in ("three", "four", "five")])
+    expect(tally).to_contain_text("2 of 5 files are stored. 3 need your choice.")
+    assert violations(page) == []
+    rows.nth(2).get_by_role("button", name="Replace").click()
+    expect(rows.nth(2)).to_contain_text(re.compile("replaced.*group 'lawyerz'"))
+    page.get_by_role("button", name="Skip all").click()
+    expect(tally).to_have_text("3 of 5 files are stored.")
+    expect(page.locator("main button:visible")).to_have_count(0)
+    assert stored("letter.txt") == "three"
 
 
 def test_reading_personalises_until_it_is_paused_or_erased(visit):
@@ -217,9 +255,7 @@ def test_axe_finds_nothing_and_no_view_overflows(visit, colours, width):
         page.emulate_media(color_scheme=colours)
         page.set_viewport_size({"width": width, "height": 800})
         page.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
-        page.evaluate(AXE_SCRIPT)
-        violations = page.evaluate("axe.run({preload: false}).then(result => result.violations)")
-        assert [(item["id"], item["nodes"][0]["html"]) for item in violations] == [], page.url
+        assert violations(page) == [], page.url
         assert page.evaluate("document.documentElement.scrollWidth") <= width, page.url
 
     check(visit(None))

@@ -28,6 +28,8 @@ class FolderAdd:
     accounts: Accounts
     walk: FileWalk
     options: ReadOptions
+    already_given: frozenset[str] = frozenset()
+    """Roots that got `options.allow` in an earlier pass. Giving it again would undo any change since."""
     to_revisit: set[str] = field(default_factory=set, init=False)
     """Files whose readers depend on more than the file: links, and those that were held back."""
     is_holding_back: bool = field(default=False, init=False)
@@ -62,7 +64,9 @@ class FolderAdd:
         return dataclasses.replace(self.options, allow=None)
 
     def _rights(self, holdings: Holdings) -> Rights:
-        given = None if self.options.allow is None else readers_of(self.options.allow)
+        allow, walk = self.options.allow, self.walk
+        due = (root for root in walk.roots - self.already_given if root in walk.files or root in walk.folders)
+        given = {} if allow is None else dict.fromkeys(due, readers_of(allow))
         return Rights(self.writer, self.store, self.walk, holdings, self.options, given)
 
     def _store(self, items: Iterable[Item | Unread], rights: Rights) -> Storing:

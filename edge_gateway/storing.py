@@ -1,14 +1,25 @@
 """Store the documents of one pass over some files, each with the readers that are decided for it."""
 
 import dataclasses
+import hashlib
+import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 
 from msgspec.structs import replace
 
 from edge_gateway.access import allow_of, readers_of
-from edge_gateway.documents import AddReport, Document, FileDocument, Problem, Source, check_groups
+from edge_gateway.documents import (
+    MAX_ID_BYTES,
+    AddReport,
+    Document,
+    FileDocument,
+    Problem,
+    Source,
+    check_groups,
+    encode_id,
+)
 from edge_gateway.errors import ConflictError, GatewayError, InputError
 from edge_gateway.folder_rights.deciding import Decision, HeldBackError
 from edge_gateway.folder_rights.policy import Trace
@@ -25,10 +36,12 @@ class Storing:
         self._writer = writer
         self._rights = rights
         self._options = options
-        self._ids: set[str] = set()
+        self._ids = sqlite3.connect("")  # Temporary. It spills to disk, as a file can hold any number.
+        self._ids.execute("CREATE TABLE ids (id PRIMARY KEY) WITHOUT ROWID")
         self._came_from: dict[str, list[Trace]] = {}
         self.report = AddReport()
         self.written: dict[str, Source] = {}
+        """By id, or for the records of a JSON Lines file by its path."""
         self.succeeded: set[str] = set()
         """The ids of restricted documents that are now stored under another."""
         self.held: set[str] = set()
@@ -38,7 +51,8 @@ class Storing:
         report = self.report
         for problem in self._rights.problems:
             report.note(problem)
-        added = self._writer.add(self._decided(parse_all(self._changed(items), self._options)))
+        with closing(self._ids):
+            added = self._writer.add(self._decided(parse_all(self._changed(items), self._options)))
         report.indexed += added.indexed
         report.unchanged += added.unchanged
         for problem in added.problems:
@@ -46,7 +60,8 @@ class Storing:
         for problem in report.problems:
             if problem.outcome != "warning":
                 self.written.pop(problem.name, None)
-        found = {trace for name in self.written for trace in self._came_from.get(name, ())}
+                self._came_from.pop(problem.name, None)
+        found = {trace for traces in self._came_from.values() for trace in traces}
         self.succeeded = {trace.id for trace in found}
         for problem in self._rights.finish(found):
             report.note(problem)
@@ -88,7 +103,7 @@ class Storing:
                 try:
                     planned = self._plan(document, stored)
                 except InputError as error:
-                    yield Problem(document.id[:1024], "failed", str(error))
+                    yield Problem(document.id[:MAX_ID_BYTES], "failed", str(error))
                     continue
                 if planned and stored and (stored.readers or planned.allow):
                     revisions[planned.id] = partial(_unless_overtaken, planned, stored)
@@ -100,9 +115,9 @@ class Storing:
     def _plan(self, document: FileDocument, stored: Stored | None) -> FileDocument | None:
         assert document.source
         check_groups(document.allow or ())
-        if document.id in self._ids:
+        key = hashlib.sha256(encode_id(document.id)).digest()
+        if not self._ids.execute("INSERT OR IGNORE INTO ids VALUES (?)", (key,)).rowcount:
             raise InputError("An earlier document in this run has the same id, and was kept.")
-        self._ids.add(document.id)
         line = None if document.allow is None else readers_of(document.allow)
         source = replace(document.source, line_readers=line)
         if stored is None and document.filename and not (document.text.strip() or document.title):
@@ -122,7 +137,7 @@ class Storing:
         self._rights.before_writing()
         if decision.warning:
             self.report.note(Problem(document.id, "warning", decision.warning))
-        self.written[document.id] = source
+        self.written[document.id if source.fingerprint else source.path] = source
         if decision.came_from:
             self._came_from[document.id] = decision.came_from
         source = replace(source, link=decision.link)

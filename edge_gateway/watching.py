@@ -2,7 +2,7 @@
 
 import dataclasses
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 
 from edge_gateway.adding import FolderAdd
 from edge_gateway.documents import AddReport, Problem
@@ -41,11 +41,19 @@ def watch(adding: FolderAdd, *, allow_empty: bool) -> Iterator[AddReport]:
             else:
                 done, to_revisit = settled, adding.to_revisit
                 retry_at = time.monotonic() + (_RETRY_SECONDS if adding.is_holding_back else float("inf"))
-                # The folders have these readers now. Giving them again would undo any later change.
-                adding = dataclasses.replace(adding, options=dataclasses.replace(adding.options, allow=None))
+                adding = _without_giving_again(adding, changing.keys())
             # What was skipped last time is skipped again, and is no news.
             report.problems, told = [p for p in report.problems if p not in told], set(report.problems)
             if report.problems or report.indexed or report.removed or not report.failed:
                 yield report
         before = now
         time.sleep(pause)
+
+
+def _without_giving_again(adding: FolderAdd, unread: Set[str]) -> FolderAdd:
+    """A path that was missing or still changing has yet to get its readers."""
+    walk = adding.walk
+    given = adding.already_given | (walk.roots & (walk.folders.keys() | (walk.files.keys() - unread)))
+    allow = None if given >= walk.roots else adding.options.allow
+    options = dataclasses.replace(adding.options, allow=allow)
+    return dataclasses.replace(adding, options=options, already_given=frozenset(given))

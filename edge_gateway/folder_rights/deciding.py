@@ -5,7 +5,7 @@ those of its readers whom its new folder admits. If that leaves nobody, it is he
 """
 
 from collections import defaultdict
-from collections.abc import Collection as Names
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -41,20 +41,14 @@ class Decider:
     walk: FileWalk
     holdings: Holdings
     tracer: Tracer
-    given: Readers | None
+    given: Mapping[str, Readers]
     """The readers that this very run gives to its paths."""
-    given_to: Names[str]
 
     def decide(self, document: FileDocument, source: Source, stored: Stored | None) -> Decision:
         """For a document that is new or has changed. `document.allow` is what its own line names."""
-        if self.given is not None and source.path in self.given_to:
-            return Decision(self.given)
-        content = content_mark(source, b"" if source.fingerprint else digest_of(document))
-        match = Match()
-        if stored is None or stored.content != content:
-            match = self.tracer.same_document(document.id, source, content)
-        if stored is None and not match.traces:
-            match = self.tracer.earlier(document.id, source, document.text)
+        if source.path in self.given:
+            return Decision(self.given[source.path])
+        match = self._match(document, source, stored)
         if document.allow is not None:
             decision = self._by_line(readers_of(document.allow), source, stored, match)
         elif match.traces:
@@ -62,16 +56,36 @@ class Decider:
         elif stored:
             decision = Decision(self._kept(stored, source))
         else:
-            decision = self._for_new(document.id, source, content)
+            decision = self._for_new(document.id, source)
         return self._held_to_link(decision, document.id, source, stored)
 
     def reconsider(self, stored: Stored, source: Source) -> Decision:
         """For a file whose bytes are stored already."""
-        if self.given is not None and source.path in self.given_to:
-            return Decision(self.given)
+        if source.path in self.given:
+            return Decision(self.given[source.path])
         return self._held_to_link(Decision(stored.readers), stored.id, source, stored)
 
-    def _for_new(self, document_id: str, source: Source, content: bytes) -> Decision:
+    def _match(self, document: FileDocument, source: Source, stored: Stored | None) -> Match:
+        """The restricted documents that this may be, by the best evidence that there is."""
+        is_whole_file = document.id == source.path
+        if stored and is_whole_file and stored.source.identity == source.identity:
+            return Match()  # It has only been edited.
+        match = Match()
+        if document.id.startswith(source.path):  # A record with an id of its own is known by that.
+            content = content_mark(source, b"" if source.fingerprint else digest_of(document))
+            if stored and stored.content == content:
+                return match
+            match = self.tracer.same_document(document.id, source, content)
+        if not match.traces and stored is None:
+            match = self.tracer.returning(document.id)
+        if not match.traces and is_whole_file:
+            match = self.tracer.alike(source, document.text)
+        # Of several with the same text, such as a form in each client's folder, it is this folder's.
+        lineage = self.policy.governing(source.path)[1].lineage
+        own = [trace for trace in match.traces if self.policy.governing(trace.path)[1].lineage == lineage]
+        return match._replace(traces=own or match.traces)
+
+    def _for_new(self, document_id: str, source: Source) -> Decision:
         path = source.path
         folder, rule = self.policy.governing(path)
         if rule.readers is None:
@@ -88,7 +102,7 @@ class Decider:
             if common and common != rule.readers:
                 return Decision(common, warning=_taken_for(trace, common))
         if not rule.readers and document_id == path and not self._link_targets(source, None):
-            for trace in self.tracer.originals(content):
+            for trace in self.tracer.originals(content_mark(source, b"")):
                 warning = f"Everyone may read it, though it is a copy of /{trace.path}, which is limited."
                 return Decision((), warning=warning)
         return Decision(rule.readers)
@@ -100,8 +114,6 @@ class Decider:
             raise HeldBackError(
                 f"It may be any of {len(carried)} documents that have no reader in common. {_REMEDY}"
             )
-        if stored and stored.source.identity == source.identity and stored.id == source.path:
-            return Decision(stored.readers)  # It was placed before, and has only been edited since.
         if stored:
             readers = narrowest(readers, stored.readers) or readers
         trace = match.traces[0]
@@ -124,8 +136,8 @@ class Decider:
             warning = f'It stays limited to {in_words(readers)}, and not as its "allow" says.'
             return Decision(readers, warning="" if readers == line else warning)
         folder, rule = self.policy.governing(source.path)
-        if self.given is not None and folder in self.given_to and not earlier:
-            return Decision(self.given)
+        if folder in self.given and not earlier:
+            return Decision(self.given[folder])
         common = narrowest(line, rule.readers)
         if common is None and (rule.origin == "given" or not line):
             raise HeldBackError(

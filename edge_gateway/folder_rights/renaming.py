@@ -53,6 +53,7 @@ def renames_by_content(
     if not any(rule.readers != () for rule in policy.rules.values()) or not tracer.departed:
         return
     known = {folder for stored in holdings.everything for folder in upwards(parent_of(stored.source.path))}
+    known |= policy.rules.keys()
     sizes = Counter(parent_of(path) for path in {trace.path for trace in tracer.departed})
     gone = {folder for folder in sizes if _has_been_replaced(folder, policy, walk, holdings)}
     by_size: dict[int, list[Trace]] = defaultdict(list)
@@ -60,27 +61,37 @@ def renames_by_content(
         if parent_of(trace.path) in gone:
             by_size[trace.size].append(trace)
 
-    namesakes = Counter[tuple[str, str]]()
-    sure = set()
+    same_names: dict[str, Counter[str]] = defaultdict(Counter)
+    same_bytes: dict[str, Counter[str]] = defaultdict(Counter)
     for name, file in walk.files.items():
-        folder = parent_of(name)
-        if folder in known or folder in policy.rules:
+        new = parent_of(name)
+        if new in known:
             continue
-        namesakes.update({(parent_of(trace.path), folder) for trace in tracer.namesakes(name)})
+        same_names[new].update(gone.intersection(parent_of(trace.path) for trace in tracer.namesakes(name)))
         if as_large := by_size.get(file.status.st_size):
             fingerprint = file.fingerprint(options)
-            sure |= {(parent_of(one.path), folder) for one in as_large if fingerprint.startswith(one.content)}
-    likely = {
-        (old, new) for (old, new), count in namesakes.items() if old in gone and 2 * count >= sizes[old]
-    }
-    for old, new in sure | likely:
-        is_sure = (old, new) in sure
+            same_bytes[new].update(
+                {parent_of(one.path) for one in as_large if fingerprint.startswith(one.content)}
+            )
+    for new, names in same_names.items():
+        likely = {*same_bytes[new], *(old for old, count in names.items() if 2 * count >= sizes[old])}
+        # One form can lie in many folders, so only those that have the most in common with it count.
+        scores = {old: (same_bytes[new][old], names[old]) for old in likely}
+        best = max(scores.values(), default=None)
+        for old in likely:
+            if scores[old] == best:
+                yield from _with_parents(Rename(old, new, bool(same_bytes[new][old])), known)
+
+
+def _with_parents(rename: Rename, known: set[str]) -> Iterator[Rename]:
+    """Where a folder has kept its own name, it was one above it that was renamed."""
+    old, new, is_sure = rename
+    yield rename
+    while old.rpartition("/")[2] == new.rpartition("/")[2]:
+        old, new = parent_of(old), parent_of(new)
+        if new in known or not is_missing(old):
+            return
         yield Rename(old, new, is_sure)
-        while old.rpartition("/")[2] == new.rpartition("/")[2]:  # So it was a folder above that was renamed.
-            old, new = parent_of(old), parent_of(new)
-            if new in known or new in policy.rules or not is_missing(old):
-                break
-            yield Rename(old, new, is_sure)
 
 
 def follow(renames: list[Rename], policy: Policy) -> list[Problem]:
@@ -93,7 +104,9 @@ def follow(renames: list[Rename], policy: Policy) -> list[Problem]:
     }
     notes = []
     for old, new, is_sure in sorted(moves):
-        rule = before.governing(old)[1]
+        rule = before.rules.get(old) or before.governing(old)[1]
+        if rule.origin == "presumed":
+            rule = replace(rule, origin="inferred")
         above, outer = policy.governing(new)
         if rule.readers == () or (rule.lineage == outer.lineage and above != new):
             continue
@@ -114,8 +127,9 @@ def follow(renames: list[Rename], policy: Policy) -> list[Problem]:
 def note_places(policy: Policy, walk: FileWalk) -> None:
     """Record what the next rename will be known by."""
     for path in policy.rules.keys() & walk.folders.keys():
-        if policy.rules[path].origin != "presumed":
-            policy.rules[path] = replace(policy.rules[path], identity=folder_identity(path))
+        rule = policy.rules[path]
+        if rule.origin != "presumed":
+            policy.rules[path] = replace(rule, identity=folder_identity(path) or rule.identity)
     for link, target in walk.links.items():
         policy.links[link] = [*(old for old in policy.links.get(link, ()) if old != target), target]
 

@@ -1,7 +1,7 @@
 """The steps that keep readers right during one pass over some files, in an order that survives a crash."""
 
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 
 from edge_gateway.documents import Problem
@@ -27,9 +27,9 @@ class Rights:
         walk: FileWalk,
         holdings: Holdings,
         options: ReadOptions,
-        given: Readers | None,
+        given: Mapping[str, Readers],
     ) -> None:
-        """Bring the rules up to date, before any file is read."""
+        """Bring the rules up to date, before any file is read. `given` has the readers of some roots."""
         self._writer = writer
         self._store = store
         self._walk = walk
@@ -49,7 +49,7 @@ class Rights:
         if applied.changed:
             holdings = Holdings(writer.collection)
         tracer = tracing.Tracer(self.policy, holdings, walk)
-        self._decider = Decider(self.policy, walk, holdings, tracer, given, walk.roots)
+        self._decider = Decider(self.policy, walk, holdings, tracer, given)
         self._used = [self.policy]
         self._read_at = time.monotonic()
         self._has_noted_displaced = False
@@ -72,9 +72,8 @@ class Rights:
     def finish(self, found: set[Trace]) -> list[Problem]:
         """Forget the documents that are back, and catch up with rules that were made during the pass."""
         self.policy = self._store.read()
-        if self._given is not None:  # Readers that are given to a file by name replace all that it had.
-            named = self._walk.files.keys() & self._walk.roots
-            found |= {trace for trace in self.policy.traces if trace.path in named}
+        # Readers that are given to a file by name replace all that it had.
+        found |= {trace for trace in self.policy.traces if trace.path in self._given}
 
         def edit(policy: Policy) -> None:
             tracing.forget(found, policy)
@@ -119,12 +118,11 @@ class Rights:
         self.problems += notes
 
     def _take_in(self, policy: Policy) -> None:
-        if self._given is not None:
-            for root in sorted(self._walk.roots, key=len):
-                if root in self._walk.folders:
-                    set_rule(policy, root, self._given, folder_identity(root))
-                elif root in self._walk.files:
-                    _set_file_rule(policy, root, self._given)
+        for root, readers in sorted(self._given.items()):
+            if root in self._walk.files:
+                _set_file_rule(policy, root, readers)
+            else:
+                set_rule(policy, root, readers, folder_identity(root))
         renaming.note_places(policy, self._walk)
 
     def _tell_of_rules(self, unseen: list[str], holdings: Holdings) -> None:
@@ -137,9 +135,8 @@ class Rights:
         ]
         if inferred:
             self.problems += inferred_notes(self.policy, inferred, holdings.everything)
-        if self._given is not None:
-            for root in walk.roots & walk.folders.keys():
-                self.problems += kept_subfolders(self.policy, root)
+        for root in self._given.keys() & walk.folders.keys():
+            self.problems += kept_subfolders(self.policy, root)
 
 
 def _set_file_rule(policy: Policy, path: str, readers: Readers) -> None:

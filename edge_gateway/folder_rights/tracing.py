@@ -6,7 +6,7 @@ import time
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -71,29 +71,29 @@ class Tracer:
         self._removed = policy.traces
         self._holdings = holdings
         self._walk = walk
+        self._has_gone = cache(has_gone)
 
     def same_document(self, document_id: str, source: Source, content: bytes) -> Match:
         """By its bytes, or by the file system's word that it is the same file."""
         path = source.path
         place = document_id.removeprefix(path)
-        if place == document_id:  # A record with an id of its own is known by that.
-            return Match()
-        same_bytes = [trace for trace in self._by_content.get(content, ()) if self._has_left(trace, path)]
         same_file = [
             trace
             for trace in self._by_identity.get((source.identity, place), ())
             if trace.path != path and source.identity
         ]
-        if same_bytes and (place or not same_file):  # Within a mailbox, the bytes say more than the number.
-            return Match(same_bytes, is_sure=len(same_bytes) == 1)
+        if place or not same_file:  # Within a mailbox, the bytes say more than the number.
+            same_bytes = [trace for trace in self.originals(content) if self._has_left(trace, path)]
+            if same_bytes:
+                return Match(same_bytes, is_sure=len(same_bytes) == 1)
         return Match(same_file, is_sure=bool(source.identity and source.identity.born and not place))
 
-    def earlier(self, document_id: str, source: Source, text: str) -> Match:
-        """For a new document: one with its id, its file, or much of its text."""
-        if returning := self._removed_by_id.get(document_id):
-            return Match([max(returning, key=lambda trace: trace.left)])
-        if document_id != source.path:
-            return Match()
+    def returning(self, document_id: str) -> Match:
+        earlier = sorted(self._removed_by_id.get(document_id, ()), key=lambda trace: trace.left)
+        return Match(earlier[-1:])
+
+    def alike(self, source: Source, text: str) -> Match:
+        """The files that have just gone, and share the most of their text with this one."""
         hits = Counter(trace for pair in self._pairs_in(text) for trace in self._by_word_pair[pair])
         alike = [
             trace
@@ -134,7 +134,7 @@ class Tracer:
     @cached_property
     def _missing(self) -> list[Stored]:
         paths = {stored.source.path for stored in self._holdings.restricted} - self._walk.files.keys()
-        gone = set(filter(has_gone, paths))
+        gone = set(filter(self._has_gone, paths))
         return [stored for stored in self._holdings.restricted if stored.source.path in gone]
 
     @cached_property
@@ -180,7 +180,7 @@ class Tracer:
 
     def _has_left(self, trace: Trace, path: str) -> bool:
         """While the first is still in its place, a second with its bytes is a copy."""
-        if trace.path == path or has_gone(trace.path):
+        if trace.path == path or self._has_gone(trace.path):
             return True
         return trace.id == trace.path and not have_same_bytes(trace.path, path)
 

@@ -94,6 +94,27 @@ def test_a_file_moved_over_another_or_swapped_with_it_keeps_its_readers(share):
     assert share.readers() == {"open/menu.txt": "hr", "hr/case.txt": "hr"}
 
 
+def test_an_edited_copy_that_replaces_an_open_file_keeps_its_readers(share):
+    share.write("open/draft", f"{CASE} It is closed.")
+    share.move("open/draft", "open/menu.txt")
+    (share.root / "hr/case.txt").unlink()
+    share.sync()
+    assert share.readers() == {"open/menu.txt": "hr"}
+
+
+def test_folders_with_a_form_in_common_keep_their_own_readers_on_another_disk(share):
+    for name in ("smith", "jones"):
+        share.write(f"clients/{name}/form.txt", "The same form.")
+        share.write(f"clients/{name}/letter.txt", f"About {name}.")
+        share.add(f"clients/{name}", allow=[name])
+    shutil.copytree(share.root / "clients", share.root / "cases")
+    shutil.rmtree(share.root / "clients")
+    assert share.sync().failed == 0
+    moved = {name: readers for name, readers in share.readers().items() if name.startswith("cases/")}
+    assert [name.split("/")[1] for name in moved] == list(moved.values())
+    assert len(moved) == 4
+
+
 def test_a_file_moved_into_a_folder_gets_its_readers(share):
     share.move("open/menu.txt", "hr/menu.txt")
     assert share.sync().failed == 0
@@ -282,6 +303,14 @@ def test_a_watch_follows_rules_that_are_made_after_it_started(share, passes):
     report = next(reports)
     assert (report.indexed, report.removed) == (1, 1)
     assert share.readers() == {"hr/case.txt": "hr", "open/menu.txt": "board", "open/renamed.txt": "board"}
+
+
+def test_a_watch_gives_its_readers_to_a_folder_that_appears_later(share, passes):
+    reports = passes("later", allow=["board"])
+    assert next(reports).failed == 1
+    share.write("later/a.txt", "Late.")
+    next(reports)
+    assert share.readers()["later/a.txt"] == "board"
 
 
 def test_what_another_does_during_a_pass_stands(share, monkeypatch):

@@ -3,10 +3,10 @@
 import json
 import shutil
 import time
+from dataclasses import replace
 
 import pytest
 from filelock import FileLock
-from msgspec.structs import replace
 
 from edge_gateway import Gateway
 from edge_gateway.documents import Source
@@ -71,12 +71,8 @@ class OldShare(Share):
         """Leave no record of the folder, and only the fields of a source that there were."""
         options = ReadOptions(allow and frozenset(allow))
         documents = list(parse_all(FileWalk([self.root / name], []).read(options, lambda *_: None), options))
-        for document in documents:
-            source = document.source
-            object.__setattr__(
-                document, "source", replace(Source(source.path, source.fingerprint), mount=source.mount)
-            )
-        self.gateway.add(documents)
+        sources = [Source(one.source.path, one.source.fingerprint, one.source.mount) for one in documents]
+        self.gateway.add(replace(one, source=source) for one, source in zip(documents, sources, strict=True))
 
 
 @pytest.fixture
@@ -95,6 +91,15 @@ def test_a_folder_that_has_only_subfolders_is_covered_and_one_never_added_is_not
     assert share.readers() == {"hr/2024/case.txt": "hr", "hr/2025/new.txt": "hr", "open/menu.txt": ""}
     share.add("hr", allow=[])
     assert set(share.readers().values()) == {""}
+
+
+def test_a_folder_that_has_only_subfolders_is_covered_under_a_new_name(share):
+    share.write("hr/2024/case.txt", CASE)
+    share.add_as_before("hr", ["hr"])
+    share.move("hr", "people")
+    share.write("people/new.txt", "New.")
+    share.add("people", sync=True)
+    assert (set(share.readers().values()), len(share.readers())) == ({"hr"}, 3)
 
 
 def test_files_that_a_sync_left_open_are_counted_and_open_no_others(share):

@@ -80,6 +80,6 @@ class FolderAdd:
 
         storing = Storing(self.writer, rights, self._reading)
         storing.run(checked())
-        self.to_revisit = storing.links | storing.held
+        self.to_revisit = storing.links | storing.held.keys()
         self.is_holding_back = bool(storing.held)
         return storing

@@ -44,7 +44,7 @@ class Storing:
         """By id, or for the records of a JSON Lines file by its path."""
         self.succeeded: set[str] = set()
         """The ids of restricted documents that are now stored under another."""
-        self.held: set[str] = set()
+        self.held: dict[str, Source] = {}
         self.links: set[str] = set()
 
     def run(self, items: Iterable[Item | Unread]) -> None:
@@ -125,7 +125,7 @@ class Storing:
         try:
             decision = self._rights.decider().decide(document, source, stored)
         except HeldBackError as error:
-            self.held.add(source.path)
+            self.held[source.path] = source
             if stored and (source.link or stored.source.link) and stored.source.path == source.path:
                 self._rights.remember([stored])
                 self.report.removed += len(self._writer.remove([stored.id]))

@@ -136,13 +136,14 @@ class Sweep:
 
 
 class _Moved:
-    """Whether a document whose file has gone is stored again, from a file that is there."""
+    """Whether a document whose file has gone has turned up in a file that is there."""
 
     def __init__(self, within: Iterable[Stored], walk: FileWalk, storing: Storing) -> None:
         self._succeeded = storing.succeeded
         self._latest: dict[object, float] = defaultdict(float)
         earlier = [(one.source, one.version.stamp) for one in within if one.source.path in walk.files]
-        for source, stamp in (*earlier, *((source, float("inf")) for source in storing.written.values())):
+        now = [(source, float("inf")) for source in (storing.written | storing.held).values()]
+        for source, stamp in earlier + now:
             if not source.link:
                 for mark in (source.fingerprint, source.identity):
                     self._latest[mark] = max(self._latest[mark], stamp)

@@ -1,11 +1,13 @@
 """Warn of readers whose names match nobody, as a slip of the keyboard shuts out those who were meant."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property
 
 from edge_gateway.access import readers_of
 from edge_gateway.accounts.users import Accounts
-from edge_gateway.documents import Document, Problem
+from edge_gateway.documents import Document, Problem, check_groups
+from edge_gateway.errors import InputError
 
 
 class NameCheck:
@@ -24,8 +26,10 @@ class NameCheck:
 
     def noted(self, items: Iterable[Document | Problem]) -> Iterator[Document | Problem]:
         for item in items:
-            if isinstance(item, Document) and item.allow and not isinstance(item.allow, str):
-                yield from (Problem(item.id, "warning", warning) for warning in self.warnings(item.allow))
+            if isinstance(item, Document) and item.allow:
+                with suppress(InputError):  # The writer refuses it, and says why.
+                    check_groups(item.allow)
+                    yield from (Problem(item.id, "warning", one) for one in self.warnings(item.allow))
             yield item
 
     @cached_property

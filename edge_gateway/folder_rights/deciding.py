@@ -80,10 +80,13 @@ class Decider:
             match = self.tracer.returning(document.id)
         if not match.traces and is_whole_file:
             match = self.tracer.alike(source, document.text)
+        # A link's readers can lag behind its target's.
+        traces = [trace for trace in match.traces if not trace.is_link or trace.path == source.path]
+        traces = traces or list(match.traces)
         # Of several with the same text, such as a form in each client's folder, it is this folder's.
         lineage = self.policy.governing(source.path)[1].lineage
-        own = [trace for trace in match.traces if self.policy.governing(trace.path)[1].lineage == lineage]
-        return match._replace(traces=own or match.traces)
+        own = [trace for trace in traces if self.policy.governing(trace.path)[1].lineage == lineage]
+        return match._replace(traces=own or traces)
 
     def _for_new(self, document_id: str, source: Source) -> Decision:
         path = source.path

@@ -48,6 +48,7 @@ class Trace(msgspec.Struct, frozen=True, array_like=True):
     content: bytes = b""
     size: int = 0
     line_readers: Readers | None = None
+    is_link: bool = False
     sketch: tuple[int, ...] = ()
     left: float = 0
     """When its file was missed, in seconds since 1970."""

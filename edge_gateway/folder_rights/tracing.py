@@ -40,6 +40,7 @@ def trace_of(stored: Stored) -> Trace:
         content=stored.content,
         size=version.text_bytes if version.original_bytes is None else version.original_bytes,
         line_readers=source.line_readers,
+        is_link=bool(source.link),
         left=time.time(),
     )
 

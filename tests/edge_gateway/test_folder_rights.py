@@ -126,8 +126,8 @@ def test_a_move_between_folders_with_no_common_reader_is_held_back_until_someone
     share.add("legal", allow=["legal"])
     share.move("hr/case.txt", "legal/case.txt")
     for _ in range(2):
-        assert "limited to hr, and the folder" in reasons(share.sync(allow_empty=True), "failed")
-        assert "legal/case.txt" not in share.readers()
+        assert "limited to hr, and the folder" in reasons(share.sync(), "failed")
+        assert share.readers() == OPEN | {"legal/brief.txt": "legal"}
     share.add("legal/case.txt", allow=["legal"])
     assert (share.sync().failed, share.readers()["legal/case.txt"]) == (0, "legal")
 
@@ -193,6 +193,15 @@ def test_a_link_is_narrowed_when_its_target_is_restricted_later(share, link):
     share.add("board", allow=["board"])
     share.sync()
     assert share.readers()["open/minutes.txt"] == "board"
+
+
+def test_a_moved_file_does_not_take_the_older_readers_of_its_link(share):
+    (share.root / "open/link.txt").symlink_to(share.root / "hr/case.txt")
+    share.sync()
+    share.set_readers("hr/case.txt", ["user:ann"])
+    share.move("hr/case.txt", "open/case.txt")
+    share.sync()
+    assert share.readers()["open/case.txt"] == "user:ann"
 
 
 def test_a_copy_is_a_new_document_and_is_warned_of(share):

@@ -30,7 +30,7 @@ def index_server(data):
         try:
             yield process.stdout.readline().split()[-1]
         finally:
-            process.send_signal(2)
+            process.terminate()
 
 
 def open_home(home, scheme, url, cache):

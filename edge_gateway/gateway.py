@@ -24,7 +24,13 @@ from edge_gateway.documents import (
     check_groups,
 )
 from edge_gateway.errors import ForbiddenError, InputError, NotFoundError
-from edge_gateway.folder_rights.managing import FolderReaders, list_folders, policy_store, set_folder
+from edge_gateway.folder_rights.managing import (
+    FolderReaders,
+    list_folders,
+    note_own_readers,
+    policy_store,
+    set_folder,
+)
 from edge_gateway.generations import Generations
 from edge_gateway.home import Home
 from edge_gateway.interests.feedback import Interests, describe_open, summarise
@@ -219,9 +225,12 @@ class Gateway:
         self, ids: Iterable[str], collection: str = DEFAULT_COLLECTION, *, user: Caller = None
     ) -> list[str]:
         """Delete documents' records and index entries. Returns the ids that were there."""
-        return self._writer(collection, user, create=False).remove(
-            [ids] if isinstance(ids, str) else list(ids)
+        writer, ids = (
+            self._writer(collection, user, create=False),
+            [ids] if isinstance(ids, str) else list(ids),
         )
+        note_own_readers(writer, policy_store(writer, self._log), ids, self._user(user))
+        return writer.remove(ids)
 
     def search(
         self,

@@ -20,12 +20,14 @@ from edge_gateway.documents import (
     check_groups,
     encode_id,
 )
-from edge_gateway.errors import ConflictError, GatewayError, InputError
+from edge_gateway.errors import ConflictError, GatewayError, InputError, IntegrityError
 from edge_gateway.folder_rights.deciding import Decision, HeldBackError
-from edge_gateway.folder_rights.policy import Trace
+from edge_gateway.folder_rights.policy import Readers, Trace, narrowest
 from edge_gateway.folder_rights.rights import Rights
 from edge_gateway.folder_rights.stored import Stored
 from edge_gateway.readers.files import Item, ReadOptions, Unread, in_batches, parse_all
+from edge_gateway.storage.collection import Collection
+from edge_gateway.storage.inheriting import hidden_readers
 from edge_gateway.storage.preparing import digest_of
 from edge_gateway.storage.revising import Current, Decide
 from edge_gateway.storage.writer import Writer
@@ -97,16 +99,21 @@ class Storing:
             yield from (item for item in batch if isinstance(item, Problem))
             documents = [item for item in batch if isinstance(item, FileDocument)]
             found = self._look_up(document.id for document in documents)
+            hidden = self._hidden(document.id for document in documents if document.id not in found)
             revisions: dict[str, Decide] = {}
             for document in documents:
                 stored = found.get(document.id)
                 try:
                     planned = self._plan(document, stored)
+                    if planned and document.id in hidden and not self._rights.is_given(planned):
+                        planned = _no_wider_than(hidden[document.id], planned)
                 except InputError as error:
                     yield Problem(document.id[:MAX_ID_BYTES], "failed", str(error))
                     continue
                 if planned and stored and (stored.readers or planned.allow):
                     revisions[planned.id] = partial(_unless_overtaken, planned, stored)
+                elif planned and document.id in hidden:
+                    yield planned
                 elif planned:
                     # Without readers of its own, it keeps any that it gains before the commit.
                     yield dataclasses.replace(planned, allow=planned.allow or None)
@@ -160,12 +167,35 @@ class Storing:
         self.report.unchanged += not has_new_readers
 
     def _look_up(self, ids: Iterable[str]) -> dict[str, Stored]:
-        collection, keys = self._writer.collection, []
-        for document_id in ids:
-            with suppress(InputError):  # The writer reports it.
-                keys.append(collection.key_of(document_id))
-        cards = collection.sound_cards(collection.current(keys))
+        collection = self._writer.collection
+        cards = collection.sound_cards(collection.current(list(_by_key(collection, ids))))
         return {card.id: Stored.of(key, card) for key, card in cards.items()}
+
+    def _hidden(self, ids: Iterable[str]) -> dict[str, Readers | IntegrityError]:
+        """The readers of documents that seem new, but that the host may be hiding."""
+        collection = self._writer.collection
+        names = _by_key(collection, ids) if collection.index.restricted else {}
+        return {names[key]: readers for key, readers in hidden_readers(collection, list(names), {}).items()}
+
+
+def _by_key(collection: Collection, ids: Iterable[str]) -> dict[str, str]:
+    names = {}
+    for document_id in ids:
+        with suppress(InputError):  # The writer reports it.
+            names[collection.key_of(document_id)] = document_id
+    return names
+
+
+def _no_wider_than(hidden: Readers | IntegrityError, planned: FileDocument) -> FileDocument:
+    readers = (
+        None if isinstance(hidden, IntegrityError) else narrowest(hidden, readers_of(planned.allow or ()))
+    )
+    if readers is None:
+        raise InputError(
+            "It is held back. The backend does not show a version of it that had other readers."
+            " Add the file by its own name, with --allow or --everyone."
+        )
+    return dataclasses.replace(planned, allow=allow_of(readers))
 
 
 def _unless_overtaken(planned: FileDocument, seen: Stored, current: Current | None) -> Document:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from edge_gateway.cli import folders  # noqa: F401  Importing it adds its commands.
 from edge_gateway.cli.options import (
     cli,
     collection_option,

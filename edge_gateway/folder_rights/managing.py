@@ -1,11 +1,11 @@
 """See and change the readers of a collection's folders."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from edge_gateway.access import allow_of
+from edge_gateway.access import User, allow_of
 from edge_gateway.accounts.log import AuditLog
 from edge_gateway.documents import AddReport, Problem
 from edge_gateway.errors import NotFoundError
@@ -13,8 +13,11 @@ from edge_gateway.folder_rights.changing import apply_changes, kept_subfolders, 
 from edge_gateway.folder_rights.inferring import infer_rules
 from edge_gateway.folder_rights.policy import Policy, PolicyStore, Readers, Rule, in_words, is_within
 from edge_gateway.folder_rights.stored import Holdings, Stored, stored_files
-from edge_gateway.readers.folders import folder_identity, is_missing
+from edge_gateway.folder_rights.tracing import remember, trace_of
+from edge_gateway.readers.folders import folder_identity, has_gone, is_missing
 from edge_gateway.storage.writer import Writer
+
+_LOOK_UP = 5000
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -62,6 +65,22 @@ def set_folder(
     for problem in (*kept_subfolders(policy, folder), *applied.problems):
         report.note(problem)
     return report
+
+
+def note_own_readers(writer: Writer, store: PolicyStore, ids: Sequence[str], user: User) -> None:
+    """Before a removal. A file that stays comes back with the next sync, and must not come back wider."""
+    collection, staying = writer.collection, []
+    for start in range(0, len(ids), _LOOK_UP):
+        keys = [collection.key_of(document_id) for document_id in ids[start : start + _LOOK_UP]]
+        staying += [
+            Stored.of(key, card)
+            for key, card in collection.sound_cards(collection.current(keys)).items()
+            if card.readers and user.may_read(card.readers) and card.source and not has_gone(card.source.path)
+        ]
+    if staying:
+        policy = store.establish()
+        own = [trace_of(one) for one in staying if one.readers != policy.readers_at(one.source.path)]
+        store.update(policy, partial(remember, own))
 
 
 def inferred_notes(policy: Policy, folders: Iterable[str], documents: Iterable[Stored]) -> Iterator[Problem]:

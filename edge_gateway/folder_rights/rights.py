@@ -4,7 +4,7 @@ import time
 from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 
-from edge_gateway.documents import Problem
+from edge_gateway.documents import FileDocument, Problem
 from edge_gateway.folder_rights import renaming, tracing
 from edge_gateway.folder_rights.changing import apply_changes, changed, kept_subfolders, set_rule
 from edge_gateway.folder_rights.deciding import Decider
@@ -62,6 +62,10 @@ class Rights:
                 self._decider.policy = policy
                 self._used.append(policy)
         return self._decider
+
+    def is_given(self, document: FileDocument) -> bool:
+        """Whether this run names its file, and its readers."""
+        return bool(document.source and document.source.path in self._given)
 
     def before_writing(self) -> None:
         """A document may be about to be overwritten before its file is stored under its new name."""

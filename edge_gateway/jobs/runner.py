@@ -15,10 +15,11 @@ from edge_gateway.jobs.enrichment import enrich
 from edge_gateway.jobs.fitting import tend_scheme
 from edge_gateway.jobs.learning import learn, outgrown
 from edge_gateway.jobs.word_lists import tend_word_lists
+from edge_gateway.meaning.concepts import FIRST_PASSAGE
 from edge_gateway.meaning.knowledge import Knowledge, KnowledgeStore
 from edge_gateway.progress import Progress
 from edge_gateway.schemes import tree
-from edge_gateway.schemes.protocol import Ref
+from edge_gateway.schemes.protocol import Layer, Ref
 from edge_gateway.status import status_of
 from edge_gateway.storage.collection import Collection
 from edge_gateway.storage.commit import recover
@@ -57,7 +58,8 @@ class Runner:
     def run(self, *, refit: bool = False) -> None:
         """Raises `LeaseHeldError` if there is work, and another gateway is at it."""
         with self._lease:
-            self._collection.sweep(self._lease)
+            if is_thorough := self._collection.is_due_a_check():
+                self._collection.sweep(self._lease)
             self._maintain()
             self._replace_damaged_entries()
             tend_word_lists(self._collection, self._lease)
@@ -71,6 +73,9 @@ class Runner:
                 self._lease.keep()
                 self._store.save_changes(changes)
             self._work_through_journal(knowledge)
+            if is_thorough and self._has_lost_entries(knowledge):
+                self._requeue()
+                self._work_through_journal(knowledge)
             self._maintain()
         train_due_models(self._history, self._store.current())
 
@@ -99,6 +104,15 @@ class Runner:
             )
             self._requeue()
             self._collection.journal.finish(damaged)
+
+    def _has_lost_entries(self, knowledge: Knowledge) -> bool:
+        """No manifest names the journal, so a withheld entry shows only in documents that lack vectors."""
+        if not knowledge.concepts:
+            return False
+        documents = self._collection.count()  # First, for an entry is stored before its documents count.
+        if self._collection.journal.labels():
+            return False
+        return self._collection.count(tree.Term(*FIRST_PASSAGE), Layer.CONCEPTS) < documents
 
     def _load(self) -> tuple[Knowledge, int]:
         """With the number of documents that were written since it was learnt."""

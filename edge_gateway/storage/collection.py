@@ -26,7 +26,7 @@ from edge_gateway.storage.word_lists import WordLists
 from edge_gateway.text import analyzer
 
 _CHUNKS_PER_CALL = 512
-_SWEEP_SECONDS = 3600
+_CHECK_SECONDS = 3600
 _TEXT_BYTES_AT_ONCE = 16 << 20
 
 
@@ -51,7 +51,7 @@ class Collection:
         self.folder_readers = NamedValue(self.manifests, Kind.FOLDER_READERS)
         self.erasures = NamedValue(self.manifests, Kind.ERASURES)
         """The removed documents that an old generation may still hold."""
-        self._swept = 0.0
+        self._checked = 0.0
         self._key_of = Prf(self.vault.derive("document ids"), 16)
 
     @property
@@ -70,14 +70,18 @@ class Collection:
         with suppress(LeaseHeldError, LeaseLostError), self.manifests.job_lease(waits=False) as lease:
             self.index.maintain(lease)
 
+    def is_due_a_check(self) -> bool:
+        """True once an hour, for the clearing up that is too slow or too rarely needed for every pass."""
+        if is_due := abs(time.time() - self._checked) > _CHECK_SECONDS:
+            self._checked = time.time()
+        return is_due
+
     def sweep(self, lease: Lease[Manifest]) -> None:
-        """Delete the records that a crash left unnamed. That takes hours to fall due, so it seldom looks."""
-        if abs(time.time() - self._swept) > _SWEEP_SECONDS:
-            if self.manifests.read().records is None:
-                self.manifests.change(unchanged)  # That names the records of format 1.
-            for kind in Kind:
-                NamedRecords(self.manifests, kind, bytes).sweep(lease)
-            self._swept = time.time()
+        """Delete the records that a crash left unnamed."""
+        if self.manifests.read().records is None:
+            self.manifests.change(unchanged)  # That names the records of format 1.
+        for kind in Kind:
+            NamedRecords(self.manifests, kind, bytes).sweep(lease)
 
     def key_of(self, document_id: str) -> str:
         return self._key_of(encode_id(document_id))

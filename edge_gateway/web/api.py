@@ -118,7 +118,8 @@ def set_readers(id: str) -> Response:
 def remove_document(id: str) -> Response:
     if not gateway().remove([id], _collection(), user=user()):
         raise no_such_document(_collection(), id)
-    return reply({"id": id, "outcome": "removed"})
+    warning = office().erasure_warning(_collection())
+    return _outcome(id, "removed", [warning] if warning else [])
 
 
 @blueprint.post("/feedback")

@@ -13,7 +13,7 @@ from edge_gateway.folder_rights import rights
 from edge_gateway.office import Office
 from edge_gateway.readers import identity
 from edge_gateway.readers.folders import file_id
-from edge_gateway.storage.compression import compress
+from edge_gateway.storage.compression import compress, decompress
 from edge_gateway.storage.writer import Writer
 from tests.share import CASE, Share, reasons
 from tests.support import found, open_gateway, run
@@ -346,7 +346,7 @@ def test_a_crash_before_any_write_widens_nothing(share, monkeypatch, step):
     share.move("open/own.txt", "open/old.txt")
     share.write("open/own.txt", "It took the name.")
     share.move("hr", "people")
-    write, calls = Writer.in_current_generation, iter(range(99))
+    write, calls = Writer._write, iter(range(99))
 
     def crashing(*arguments):
         if next(calls) == step:
@@ -354,7 +354,7 @@ def test_a_crash_before_any_write_widens_nothing(share, monkeypatch, step):
         return write(*arguments)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
-        patch.setattr(Writer, "in_current_generation", crashing)
+        patch.setattr(Writer, "_write", crashing)
         share.sync()
     share.write("people/new.txt", "New.")
     share.sync()
@@ -482,3 +482,11 @@ def test_a_name_that_matches_nobody_is_warned_of(gateway: Gateway, share):
     assert "'hrr'" in reasons(gateway.add([document]))
     with pytest.warns(UserWarning, match="'hrr'"):
         gateway.put(document)
+
+
+def test_a_document_that_is_removed_while_its_file_stays_comes_back_with_its_own_readers(share):
+    share.set_readers("open/menu.txt", ["cooks"])
+    share.gateway.remove([file_id(share.root / name) for name in ("open/menu.txt", "hr/case.txt")])
+    assert b"case.txt" not in decompress(share.gateway._directory.open("default").folder_readers.read())
+    share.sync()
+    assert share.readers() == {"open/menu.txt": "cooks", "hr/case.txt": "hr"}

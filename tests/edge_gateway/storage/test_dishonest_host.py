@@ -8,8 +8,10 @@ import pytest
 from backends.protocols import Change
 from edge_gateway import Document, ForbiddenError, Gateway, IntegrityError
 from edge_gateway.office import Office
+from edge_gateway.readers.folders import file_id
 from edge_gateway.storage import commit_point
 from tests.edge_gateway.proxy.doors import Proxy
+from tests.share import Share
 from tests.stored.homes import unpack
 from tests.support import Host, docs, found, open_gateway
 from tests.two_gateways import hurry, migrate, second_home
@@ -129,6 +131,15 @@ class TestWithheld:
         with second_home(home, tmp_path / "other") as other:
             assert "is missing" in " ".join(Office(other).verify(name).faults)
 
+    def test_the_journal_leaves_no_document_without_its_vectors(self, gateway, home):
+        gateway.add(docs(**{f"d{number}": "A walrus." for number in range(12)}))
+        gateway.work()
+        gateway.add(docs(new="A doctor."))
+        withhold(home, "j")
+        with Gateway(home) as again:
+            again.work()
+            assert again.status().with_vectors == 13
+
     def test_the_manifest_of_a_collection_whose_index_is_the_hosts(self, home):
         with open_gateway(home, 'scheme = "s3bd"') as gateway:
             gateway.add(docs(a="walrus"))
@@ -152,6 +163,7 @@ class TestAHiddenIndexEntry:
     @pytest.fixture
     def gateway(self, home):
         with open_gateway(home, 'scheme = "s3bd"\nmodels.encoder = "off"') as gateway:
+            Office(gateway).accounts.add("bea", "reader", HR)
             gateway.put(Document(id="case", text="grievance", allow=HR))
             yield gateway
 
@@ -169,6 +181,15 @@ class TestAHiddenIndexEntry:
             self.hide(other)
             Proxy(other, groups=["hr"])("PUT", "/default/_doc/case", {"text": "appeal"})
             assert (other.get("case").text, other.get("case").allow) == ("appeal", HR)
+
+    def test_does_not_give_a_file_the_wider_readers_of_its_folder(self, gateway, tmp_path):
+        share = Share(gateway, tmp_path / "docs")
+        share.write("note.txt", "A walrus.")
+        share.add(allow=["hr", "staff"])
+        share.set_readers("note.txt", HR)
+        self.hide(gateway, file_id(share.root / "note.txt"))
+        share.sync()
+        assert share.readers()["note.txt"] == "hr"
 
     def test_lets_no_outsider_write_over_it(self, gateway):
         self.hide(gateway)

@@ -58,6 +58,10 @@ def test_an_old_copy_that_is_out_of_reach_is_named_and_erased_from_later(gateway
 def test_an_unfinished_migration_is_named(tmp_path):
     home = unpack("7e9cfed", tmp_path)
     assert "unfinished migration" in run(home, "remove", "-c", "moving", "rota").stderr
+    with Gateway(home) as gateway:
+        es = Proxy(gateway)
+        reply = es.client.delete("/api/v1/documents/note 1?collection=moving", headers=es.headers)
+        assert "unfinished migration" in reply.json["warnings"][0]
 
 
 def test_histories_lose_the_id_at_once_and_on_another_gateway_with_its_next_work(gateway, home, tmp_path):

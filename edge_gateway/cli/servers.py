@@ -1,5 +1,6 @@
 """`serve` and `index-server`."""
 
+import signal
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
@@ -35,6 +36,11 @@ def _listening_options(port: int) -> Callable[[Command], Command]:
     return decorate
 
 
+def _heed_interrupts() -> None:
+    """A shell starts a background job with SIGINT ignored, and gunicorn sets its own handler only later."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
 @cli.command()
 @_listening_options(8400)
 @click.option(
@@ -54,6 +60,7 @@ def serve(
     from edge_gateway.web import serving
     from edge_gateway.web.worker import start_worker, worker_settings
 
+    _heed_interrupts()
     home = open_home()
     listener = serving.listen(host, port, tls_cert, tls_key)
     listeners, proxy_port = [listener], home.config.proxy.port if proxy_port is None else proxy_port
@@ -98,6 +105,7 @@ def index_server(
     from edge_gateway.storage.connecting import backend_token
     from edge_gateway.web import serving
 
+    _heed_interrupts()
     token = backend_token()
     IndexServer(data).close()
     listener = serving.listen(host, port, tls_cert, tls_key)

@@ -15,10 +15,10 @@ from flask import Flask
 from gunicorn.app.base import BaseApplication
 from gunicorn.glogging import Logger
 from gunicorn.http import errors
-from gunicorn.workers.gthread import ThreadWorker
 
 from edge_gateway.errors import ConfigError
 from edge_gateway.logs import Formatter, start_logging
+from edge_gateway.web.stopping import StoppingWorker, hold_signals
 
 _LONGEST_REQUEST_LINE = 8190
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
@@ -55,7 +55,7 @@ def listen(host: str, port: int, certificate: Path | None, key: Path | None) -> 
     )
 
 
-class _Worker(ThreadWorker):  # type: ignore[misc]
+class _Worker(StoppingWorker):
     def init_process(self) -> None:
         """glibc gives each thread a heap that never shrinks, though only one of ours runs at a time.
 
@@ -102,6 +102,7 @@ def shared_settings(workers: int, threads: int) -> dict[str, Any]:
         "workers": workers,
         "threads": threads,
         "worker_class": _Worker,
+        "pre_fork": hold_signals,
         "timeout": 120,
         "graceful_timeout": 15,
         "keepalive": 30,

@@ -20,7 +20,12 @@ class Store:
         self.hasher = TermHasher(vault, "sealed", lambda digits: int(digits, 16))
 
     def snapshot(self, manifest: Manifest, layer: Layer) -> Snapshot:
-        snapshot = self._snapshots.get(layer)
-        if snapshot is None or snapshot.infos != manifest.layers[layer]:
-            snapshot = self._snapshots[layer] = Snapshot(manifest.layers[layer], self.pager, snapshot)
+        earlier = self._snapshots.get(layer)
+        if earlier and earlier.infos == manifest.layers[layer]:
+            return earlier
+        snapshot = self._snapshots[layer] = Snapshot(manifest.layers[layer], self.pager, earlier)
+        # Each write outdates the decoded lists, and each merge some pages. They would fill the cache.
+        self.cache.tie(snapshot.identity, snapshot)
+        for segment in set(snapshot.segments).difference(earlier.segments if earlier else ()):
+            self.cache.tie(segment.file, segment)
         return snapshot

@@ -22,6 +22,8 @@ Result = TypeVar("Result")
 _ATTEMPTS = 20
 _SHORT = 1000
 """A list of so few documents takes longer to open than to score, so it is cached decoded."""
+_LIST_BYTES = 400
+"""What a decoded list takes in memory if it is empty."""
 _DENSE = 16
 """A filter that one in so many documents pass, such as that of everyone's reading, is cached as a mask."""
 
@@ -172,7 +174,7 @@ class View:
                 self._store.cache.put((self.snapshot(layer).identity, term), found, len(found))
             elif len(found.docs) <= _SHORT:
                 self._store.cache.put(
-                    (self.snapshot(layer).identity, term), found, 300 + 12 * len(found.docs)
+                    (self.snapshot(layer).identity, term), found, _LIST_BYTES + 12 * len(found.docs)
                 )
         for lookup in lookups:
             self._located |= lookup.results(self._pages)

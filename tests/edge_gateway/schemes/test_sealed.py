@@ -239,8 +239,8 @@ class TestTraffic:
     def test_the_cache_is_bounded_and_drops_the_least_recently_used(self):
         cache = Cache(25_000)
         for key in "abac":
-            cache.put(key, key, 10_000)
-        assert [cache.get(key) for key in "abc"] == ["a", None, "c"]
+            cache.put((key, 0), key, 10_000)
+        assert [cache.get((key, 0)) for key in "abc"] == ["a", None, "c"]
 
 
 @pytest.mark.parametrize("limit", [0, 1, 10, 200, 5000, 6000])

@@ -8,7 +8,7 @@ similarity of gloss and context, and how common the sense is.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -53,9 +53,9 @@ class _Signatures:
 
 class Lesk:
     def __init__(self, lexicon: Lexicon, vectors: WordVectors) -> None:
-        self._lexicon = lexicon
         self._vectors = vectors
-        self._signatures = lru_cache(maxsize=1024)(self._sign)
+        # A bound method would make a cycle, which would keep outdated vectors in memory.
+        self._signatures = lru_cache(maxsize=1024)(partial(_sign, lexicon, vectors))
 
     def choose(self, word: str, context: Sequence[str]) -> Choice | None:
         """The likeliest sense that is not a name, or `None` if WordNet has none."""
@@ -85,23 +85,24 @@ class Lesk:
             np.delete(known.vectors, best, axis=0),
         )
 
-    def _sign(self, word: str) -> _Signatures | None:
-        senses = tuple(sense for sense in self._lexicon.senses(word) if not sense.synset.proper)
-        if not senses:
-            return None
-        own = {stem(part) for part in word.split()}
-        parts = [_words_of(sense.synset, own | {stem(sense.lemma)}) for sense in senses]
-        centroid = self._vectors.centroid
-        vectors = [
-            centroid(gloss) + centroid(examples) / 2 + centroid(related) for gloss, examples, related in parts
-        ]
-        return _Signatures(
-            senses,
-            [frozenset(map(stem, gloss)) for gloss, _, _ in parts],
-            [frozenset(map(stem, examples + related)) for _, examples, related in parts],
-            unit(np.array(vectors)),
-            np.array([_prior(sense, word) for sense in senses], dtype=np.float32),
-        )
+
+def _sign(lexicon: Lexicon, word_vectors: WordVectors, word: str) -> _Signatures | None:
+    senses = tuple(sense for sense in lexicon.senses(word) if not sense.synset.proper)
+    if not senses:
+        return None
+    own = {stem(part) for part in word.split()}
+    parts = [_words_of(sense.synset, own | {stem(sense.lemma)}) for sense in senses]
+    centroid = word_vectors.centroid
+    vectors = [
+        centroid(gloss) + centroid(examples) / 2 + centroid(related) for gloss, examples, related in parts
+    ]
+    return _Signatures(
+        senses,
+        [frozenset(map(stem, gloss)) for gloss, _, _ in parts],
+        [frozenset(map(stem, examples + related)) for _, examples, related in parts],
+        unit(np.array(vectors)),
+        np.array([_prior(sense, word) for sense in senses], dtype=np.float32),
+    )
 
 
 def _words_of(synset: Synset, own: set[str]) -> list[list[str]]:

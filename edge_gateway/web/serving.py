@@ -4,6 +4,7 @@ import ctypes
 import json
 import socket
 import ssl
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from edge_gateway.web.stopping import StoppingWorker, hold_signals
 
 _LONGEST_REQUEST_LINE = 8190
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_TRIM_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,8 @@ def listen(host: str, port: int, certificate: Path | None, key: Path | None) -> 
 
 
 class _Worker(StoppingWorker):
+    _trim_at = 0.0
+
     def init_process(self) -> None:
         """glibc gives each thread a heap that never shrinks, though only one of ours runs at a time.
 
@@ -67,6 +71,14 @@ class _Worker(StoppingWorker):
             tune(_M_MMAP_THRESHOLD, 4 << 20)
             tune(_M_TRIM_THRESHOLD, 16 << 20)
         super().init_process()
+
+    def notify(self) -> None:
+        """gunicorn's heartbeat. By itself glibc keeps all free memory that lies below a block in use."""
+        super().notify()
+        if time.monotonic() >= self._trim_at:
+            self._trim_at = time.monotonic() + _TRIM_SECONDS
+            with suppress(AttributeError, OSError):
+                ctypes.CDLL(None).malloc_trim(ctypes.c_size_t(0))
 
     def handle_error(self, req: object, client: socket.socket, addr: object, exc: Exception) -> None:
         """gunicorn's own version logs the request line, which holds the query, and answers in HTML."""

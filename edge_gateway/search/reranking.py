@@ -28,6 +28,7 @@ _FEEDBACK_DOCUMENTS = 8
 _FEEDBACK_TEMPERATURE = 0.05
 _SMOOTHING = 0.25
 _SMOOTHING_NEIGHBOURS = 5
+_SURELY_FOUND = 20
 _CLOSE_NEIGHBOUR = 0.2
 _INTEREST = 0.3
 
@@ -73,7 +74,8 @@ def rerank(
         if profile.feedback:
             scores = _fuse(_with_feedback(words, np.where(shown, scores, 0), alike, sketched), meaning)
         if profile.smoothing:
-            scores = _smoothed(scores, alike if nearness is None else 0.6 * alike + 0.4 * _cosines(nearness))
+            links = alike if nearness is None else 0.6 * alike + 0.4 * _cosines(nearness)
+            scores = _smoothed(scores, links * _found_under_any_key(candidates, scores))
     affinity = np.zeros(len(scores)) if interest is None else _affinity(knowledge.classify(stacked), interest)
     scores = scores + _INTEREST / len(queries.typed) ** 2 * affinity
     scores = _typed_words_first(scores, candidates)
@@ -132,6 +134,16 @@ def _with_feedback(words: _Scores, scores: _Scores, alike: Vectors, sketched: _M
 def _cosines(nearness: Nearness) -> Vectors:
     cosines: Vectors = nearness.documents @ nearness.documents.T
     return cosines
+
+
+def _found_under_any_key(candidates: Sequence[Candidate], scores: _Scores) -> _Mask:
+    """Only these may move the others' scores.
+
+    Concept tokens find the best documents under nearly any key, but which weak ones come along is chance.
+    """
+    found: _Mask = np.array([not item.by_concepts for item in candidates])
+    found[np.argsort(-scores)[:_SURELY_FOUND]] = True
+    return found
 
 
 def _smoothed(scores: _Scores, alike: Vectors) -> _Scores:

@@ -37,6 +37,8 @@ class Candidate:
     """Whether it holds a synonym from the administrator's file."""
     identifiers: int
     """How many of the typed identifiers it holds whole."""
+    by_concepts: bool = False
+    """Whether only concept tokens proposed it. Under another key, they might not have."""
 
 
 @dataclass(frozen=True)
@@ -60,8 +62,9 @@ def retrieve(
     answers = dict(zip(requests, index.search(list(requests.values())), strict=True))
     total, passages = answers["typed"].total or 0, answers.pop("concepts", Answer({}, None))
     keys = {ref.key for name in answers for ref in list(answers[name].scores)[: requests[name].limit]}
-    keys.update(list(dict.fromkeys(map(document_key, passages.scores)))[:_BY_CONCEPTS])
     keys.update(scope.proposed or ())
+    by_concepts = set(list(dict.fromkeys(map(document_key, passages.scores)))[:_BY_CONCEPTS]) - keys
+    keys |= by_concepts
     if "exact" in answers and len(answers["exact"].scores) == _BY_WORDS:
         keys = {ref.key for ref in answers["exact"].scores}  # More of them follow the window.
     if not keys:
@@ -86,6 +89,7 @@ def retrieve(
             ref in scores["complete"],
             ref in scores["listed"],
             sum(ref in scores[f"exact {term.value}"] for term in matching.exact),
+            by_concepts=ref.key in by_concepts,
         )
         for ref in sorted(scores["allowed"])
         if (card := cards.get(ref.key)) and scope.user.may_read(card.readers)

@@ -121,15 +121,6 @@ class ManifestStore(CommitPoint[Manifest]):
             and (not kind.fixed_place or listed.label == shelf.label(kind.fixed_place))
         ]
 
-    def floor(self) -> int:
-        return 0
-
-    def fetch(self) -> Manifest:
-        return self.read()
-
-    def accept(self, sealed: bytes | None, floor: int = 0) -> Manifest:
-        return super().accept(sealed)
-
     def new_heartbeat_label(self) -> str:
         return f"{self.vault.prefix}/l/{os.urandom(16).hex()}"
 

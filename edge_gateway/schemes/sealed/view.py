@@ -45,7 +45,7 @@ class View:
         self._store = store
         latest = store.manifests.latest
         self._checked = latest is None
-        self.manifest = latest or store.manifests.fetch()
+        self.manifest = latest or store.manifests.read()
         self._snapshots: dict[Layer, Snapshot] = {}
         self._pages: dict[Page, bytes] = {}
         self._lists: dict[tuple[Layer, int], Matches | Mask] = {}
@@ -77,7 +77,7 @@ class View:
             try:
                 return read()
             except MissingPageError:
-                before, self.manifest = self.manifest, self._store.manifests.fetch()
+                before, self.manifest = self.manifest, self._store.manifests.read()
                 if self.manifest.sealed == before.sealed:
                     raise self._store.pager.missing() from None
             except _OutdatedError:
@@ -92,13 +92,12 @@ class View:
         manifests = self._store.manifests
         lacking = set(wanted) - self._pages.keys()
         if lacking or not self._checked:
-            floor = 0 if self._checked else manifests.floor()
             pages, sealed = self._store.pager.read(
                 lacking, self.manifest.files, None if self._checked else manifests.label
             )
             self._pages |= pages
             if not self._checked:
-                before, self.manifest, self._checked = self.manifest, manifests.accept(sealed, floor), True
+                before, self.manifest, self._checked = self.manifest, manifests.accept(sealed), True
                 if self.manifest.sealed != before.sealed:
                     raise _OutdatedError
             if len(pages) < len(lacking):

@@ -20,6 +20,14 @@ from backends.query import Ids, Query
 _LEAST_HEAP_BYTES, _MOST_HEAP_BYTES = 15_000_000, 128_000_000
 _HEAP_BYTES_A_TOKEN = 200
 _LOCK_WAIT_SECONDS = 600
+_RELOADS = 100
+"""An open index remembers each file that it has ever read, so after this many commits it is opened anew."""
+
+
+def _opened(folder: Path) -> tantivy.Index:
+    index = tantivy.Index.open(str(folder))
+    index.config_reader("manual")
+    return index
 
 
 class _Index:
@@ -29,8 +37,8 @@ class _Index:
         self._meta = folder / "meta.json"
         self._seen = b""
         self._reloading = threading.Lock()
-        self.index = tantivy.Index.open(str(folder))
-        self.index.config_reader("manual")
+        self._reloads = 0
+        self._index = _opened(folder)
         self.shards = ShardMap(folder / "shards.msgpack")
 
     def searcher(self) -> tantivy.Searcher:
@@ -38,9 +46,13 @@ class _Index:
         with self._reloading:
             meta = self._meta.read_bytes()
             if meta != self._seen:
-                self.index.reload()
+                self._reloads += 1
+                if self._reloads % _RELOADS:
+                    self._index.reload()
+                else:
+                    self._index = _opened(self._meta.parent)
                 self._seen = meta
-            return self.index.searcher()
+            return self._index.searcher()
 
 
 class TantivyTokens:
@@ -130,7 +142,8 @@ class TantivyTokens:
     def _commit(self, index: str, changes: Sequence[Change]) -> None:
         # tantivy sizes its tables by the heap, and freed ones linger in each thread's arena.
         wanted = _HEAP_BYTES_A_TOKEN * sum(len(change.scored) + len(change.filters) for change in changes)
-        writer = self._index(index).index.writer(min(_LEAST_HEAP_BYTES + wanted, _MOST_HEAP_BYTES), 1)
+        # It reads which files are tantivy's to delete as it opens, and other processes add to those.
+        writer = _opened(self._folder / index).writer(min(_LEAST_HEAP_BYTES + wanted, _MOST_HEAP_BYTES), 1)
         try:
             for change in changes:
                 if change.expected is not None:

@@ -1,8 +1,8 @@
 """The models that serve one collection: the public ones, with what was learnt from it laid over them."""
 
-import gc
 import time
-from functools import cached_property, lru_cache
+from collections.abc import Callable
+from functools import cached_property, lru_cache, partial
 
 import msgspec
 
@@ -41,7 +41,6 @@ class Knowledge:
         self.stamp = state.stamp if state else 0
         self.basis_id = state.basis.id if state else b""
         self.topics: list[Topic] = state.topics.topics if state and state.topics else []
-        self.neighbours = lru_cache(maxsize=4096)(self._neighbours)
         self._vault = vault
 
     @cached_property
@@ -71,6 +70,12 @@ class Knowledge:
         return None
 
     @cached_property
+    def neighbours(self) -> Callable[[str], list[tuple[str, float]]]:
+        # A bound method would make a cycle, which would keep an outdated state in memory.
+        vocabulary = self.vocabulary if self.concepts else None
+        return lru_cache(maxsize=4096)(partial(_neighbours, self.models, vocabulary))
+
+    @cached_property
     def topics_id(self) -> str:
         """Stays the same when named topics are learnt again, but not when clusters are."""
         return repr([(topic.field, topic.value) if topic.field else topic.terms for topic in self.topics])
@@ -85,13 +90,12 @@ class Knowledge:
         assert self.state.topics
         return TopicClassifier(unpack(self.state.topics.features), unpack(self.state.topics.log_likelihoods))
 
-    def _neighbours(self, word: str) -> list[tuple[str, float]]:
-        if self.concepts is None or self.vocabulary is None or self.models.encoder is None:
-            return []
-        known = self.vocabulary.vector_of(word)
-        return self.vocabulary.nearest(
-            self.models.encoder.encode(word) if known is None else known, _NEIGHBOURS
-        )
+
+def _neighbours(models: ModelCache, vocabulary: Vocabulary | None, word: str) -> list[tuple[str, float]]:
+    if vocabulary is None or models.encoder is None:
+        return []
+    known = vocabulary.vector_of(word)
+    return vocabulary.nearest(models.encoder.encode(word) if known is None else known, _NEIGHBOURS)
 
 
 class _Head(msgspec.Struct, frozen=True):
@@ -156,4 +160,3 @@ class KnowledgeStore:
         self._current, self._names = Knowledge(self.models, self._vault, state), names
         if self._current.stamp > self.floor():  # It tells this home's other processes.
             self._vault.freshness.raise_floors({self._subject: self._current.stamp})
-        gc.collect()  # The old one is large, and its caches make cycles.

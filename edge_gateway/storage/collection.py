@@ -123,11 +123,13 @@ class Collection:
     def cached_cards(self, refs: Sequence[Ref], basis: bytes) -> dict[str, Card]:
         """As `cards`, for versions that the index has just named. A card is final once it has this basis."""
         cache = self.vault.cache
-        cached = {ref: card for ref in refs if (card := cache.get((ref, basis)))}
-        cards = self.cards(refs, cached)
+        # A document has one place in the cache, so that a new version pushes the old one out.
+        known = {ref.key: cache.get((ref.key, "card")) for ref in refs}
+        cached = {card.ref(key): card for key, card in known.items() if card and card.basis == basis}
+        cards = self.cards(refs, {ref: cached[ref] for ref in refs if ref in cached})
         for key, card in cards.items():
             if basis and card.basis == basis and card.ref(key) not in cached:
-                cache.put((card.ref(key), basis), card, card.size)
+                cache.put((key, "card"), card, card.size)
         return cards
 
     def checked_cards(self, refs: Sequence[Ref]) -> dict[str, Card | IntegrityError]:

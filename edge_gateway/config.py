@@ -143,6 +143,7 @@ class ProxyConfig(_Section, frozen=True):
 class SsoConfig(_Section, frozen=True):
     user_header: str = ""
     groups_header: str = ""
+    lapse_days: Annotated[float, Meta(ge=0.01, le=365)] = 7.0
 
 
 class Config(_Section, frozen=True):

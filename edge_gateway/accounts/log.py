@@ -73,6 +73,21 @@ class AuditLog:
                 )
             before = rows[-1][0]
 
+    def last_sign_ins(self, method: str) -> dict[str, float]:
+        """When each user last signed in so. One who has been removed since is left out."""
+        rows = self._db.rows(
+            "SELECT time, user, action, detail FROM events"
+            " WHERE action = 'remove user' OR (action = 'sign in' AND detail LIKE ?) ORDER BY number",
+            f"%, by {method}",
+        )
+        times: dict[str, float] = {}
+        for when, user, action, detail in rows:
+            if action == "sign in":
+                times[user] = when
+            else:
+                times.pop(detail, None)
+        return times
+
     def forget_before(self, moment: datetime) -> int:
         with self._db.transaction() as db:
             return db.execute("DELETE FROM events WHERE time < ?", (moment.timestamp(),)).rowcount

@@ -40,6 +40,11 @@ class Manager:
         self.accounts.update(name, role, groups, collections)
         self._record("change user", self._described(name))
 
+    def make_local(self, name: str) -> None:
+        self.actor.require_admin(of_gateway=True)
+        self.accounts.vouching.release(self.accounts.get(name).name)
+        self._record("change user", f"{name}: no longer depends on single sign-on")
+
     def remove(self, name: str) -> None:
         self.actor.require_admin(of_gateway=True)
         self.accounts.check_changeable(name)

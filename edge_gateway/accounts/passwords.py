@@ -18,6 +18,7 @@ from edge_gateway.errors import InputError, NotFoundError, ThrottledError
 SHORTEST, LONGEST = 12, 1024
 WINDOW_SECONDS = 900
 _REMEMBERED = 1000
+_LOCKS = 64
 _BY_USER_FROM_ADDRESS, _BY_USER, _FROM_ADDRESS = 5, 25, 100
 """Failures in one window. The first is lowest, so that one stranger cannot lock a user out."""
 
@@ -30,7 +31,7 @@ class Passwords:
         self._db = db
         self._pepper = os.urandom(32)
         self._proven: set[bytes] = set()
-        self._one_at_a_time = threading.Lock()
+        self._turns = [threading.Lock() for _ in range(_LOCKS)]
 
     def set(self, user: str, password: str) -> None:
         """This ends the user's sessions and sign-in links."""
@@ -59,14 +60,21 @@ class Passwords:
         return True
 
     def verify_often(self, user: str, password: str, address: str) -> bool:
-        """For a client that sends it every time. A success is remembered until the password changes."""
+        """For a client that sends it every time. A success is remembered until the password changes.
+
+        Remembering spares the hash and never the throttle, or a guesser could tell the right password by it.
+        """
         typed = frame(user.encode(), _typed(password), (self._stored(user) or "").encode())
-        if (proof := hmac.digest(self._pepper, typed, "sha256")) not in self._proven:
-            with self._one_at_a_time:  # Or a burst of first requests would count as guessing.
-                if proof not in self._proven and self.verify(user, password, address):
-                    self._proven = {*list(self._proven)[: _REMEMBERED - 1], proof}
-                elif proof not in self._proven:
-                    return False
+        proof = hmac.digest(self._pepper, typed, "sha256")
+        # In turn, so that a burst of first requests is not taken for guessing, and so that no guess
+        # overtakes earlier ones before they are counted.
+        with self._turns[hash(user) % _LOCKS]:
+            if proof in self._proven:
+                self._require_unthrottled(_limits(user, address))
+            elif self.verify(user, password, address):
+                self._proven = {*list(self._proven)[: _REMEMBERED - 1], proof}
+            else:
+                return False
         return True
 
     def _stored(self, user: str) -> str | None:
@@ -76,27 +84,32 @@ class Passwords:
 
     def _count_attempt(self, user: str, address: str) -> tuple[float, bytes]:
         """Before the check, so that guesses made at the same time all count."""
-        # Hashed, for people type their password into the name field.
-        limits = {
-            hashlib.sha256(frame(name.encode(), place.encode())).digest(): limit
-            for name, place, limit in (
-                (user, address, _BY_USER_FROM_ADDRESS),
-                (user, "*", _BY_USER),
-                ("*", address, _FROM_ADDRESS),
-            )
-        }
-        now = time.time()
+        limits, now = _limits(user, address), time.time()
         with self._db.transaction() as db:
             db.execute("DELETE FROM attempts WHERE time < ?", (now - WINDOW_SECONDS,))
-            for subject, limit in limits.items():
-                sql = "SELECT count(*), min(time) FROM attempts WHERE subject = ?"
-                count, first = db.execute(sql, (subject,)).fetchone()
-                if count >= limit:
-                    raise ThrottledError(
-                        "There have been too many failed sign-ins.", math.ceil(first + WINDOW_SECONDS - now)
-                    )
+            self._require_unthrottled(limits)
             db.executemany("INSERT INTO attempts VALUES (?, ?)", [(subject, now) for subject in limits])
         return now, next(iter(limits))
+
+    def _require_unthrottled(self, limits: dict[bytes, int]) -> None:
+        since = time.time() - WINDOW_SECONDS
+        sql = "SELECT count(*), min(time) FROM attempts WHERE subject = ? AND time >= ?"
+        for subject, limit in limits.items():
+            ((count, first),) = self._db.rows(sql, subject, since)
+            if count >= limit:
+                raise ThrottledError("There have been too many failed sign-ins.", math.ceil(first - since))
+
+
+def _limits(user: str, address: str) -> dict[bytes, int]:
+    """By subject. Those are hashed, for people type their password into the name field."""
+    return {
+        hashlib.sha256(frame(name.encode(), place.encode())).digest(): limit
+        for name, place, limit in (
+            (user, address, _BY_USER_FROM_ADDRESS),
+            (user, "*", _BY_USER),
+            ("*", address, _FROM_ADDRESS),
+        )
+    }
 
 
 def check_strength(password: str) -> None:

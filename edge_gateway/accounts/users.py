@@ -8,6 +8,7 @@ from pathlib import Path
 from edge_gateway.access import OWNER, ROLES, Role, User
 from edge_gateway.accounts.passwords import Passwords
 from edge_gateway.accounts.tokens import Tokens
+from edge_gateway.accounts.vouching import UNRECORDED, Vouching
 from edge_gateway.database import Database
 from edge_gateway.documents import MAX_GROUPS, check_name
 from edge_gateway.errors import InputError, NotFoundError, TooLargeError
@@ -30,6 +31,10 @@ _MIGRATIONS = (
     CREATE TABLE attempts (subject BLOB NOT NULL, time REAL NOT NULL);
     CREATE INDEX attempts_by_subject ON attempts (subject, time)
     """,
+    f"""
+    ALTER TABLE users ADD vouched REAL;
+    UPDATE users SET vouched = {UNRECORDED} WHERE name != 'owner'
+    """,
 )
 
 
@@ -38,6 +43,7 @@ class Accounts:
         self._db = Database(path, _MIGRATIONS)
         self.tokens = Tokens(self._db)
         self.passwords = Passwords(self._db)
+        self.vouching = Vouching(self._db)
 
     def add(
         self, name: str, role: Role, groups: Collection[str], collections: Collection[str] | None = None

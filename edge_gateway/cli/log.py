@@ -27,8 +27,10 @@ def log(
     from edge_gateway.access import OWNER
     from edge_gateway.cli.output import plural, print_json, print_table
 
-    audit = open_office().log
+    office = open_office()
+    audit = office.log
     if forget_before:
+        office.accounts.vouching.recover(audit)  # While the log still has what that needs.
         count = audit.forget_before(forget_before.replace(tzinfo=UTC))
         audit.record(OWNER, "forget log", detail=f"before {forget_before:%Y-%m-%d}")
         click.echo(f"{plural(count, 'event')} deleted")

@@ -58,6 +58,9 @@ def add(
 @_repeated("--leave", "left", "Take the user out of this group.")
 @_collections_option
 @click.option("--all-collections", is_flag=True, help="Lift the limit to collections.")
+@click.option(
+    "--local", is_flag=True, help="Keep the user's access although single sign-on no longer names them."
+)
 def change(
     name: str,
     role: "Role | None",
@@ -65,6 +68,7 @@ def change(
     left: tuple[str, ...],
     collections: tuple[str, ...],
     all_collections: bool,
+    local: bool,
 ) -> None:
     """Change a user's role, groups or collections, from their next request on."""
     if collections and all_collections:
@@ -75,6 +79,8 @@ def change(
         raise click.ClickException(f"The user {name!r} is not in the group {min(strange)!r}.")
     only = None if all_collections else collections or user.collections
     manager.update(name, role or user.role, user.groups.union(groups).difference(left), only)
+    if local:
+        manager.make_local(name)
 
 
 @users.command("list")
@@ -83,22 +89,22 @@ def list_users(as_json: bool) -> None:
     """List the users."""
     from edge_gateway.cli.output import print_json, print_table
 
-    rows = [
-        (
-            user.name,
-            user.role,
-            sorted(user.groups),
-            None if user.collections is None else sorted(user.collections),
+    office = open_office()
+    records, lines = [], [("name", "role", "groups", "collections", "last single sign-on")]
+    for user in office.accounts.all():
+        groups = sorted(user.groups)
+        only = None if user.collections is None else sorted(user.collections)
+        vouched = office.accounts.vouching.last(user.name, office.log)
+        record = {"name": user.name, "role": user.role, "groups": groups, "collections": only}
+        records.append(record | ({"vouched": vouched} if vouched else {}))
+        where = "all" if only is None else ", ".join(only)
+        lines.append(
+            (user.name, user.role, ", ".join(groups), where, f"{vouched:%Y-%m-%d}" if vouched else "")
         )
-        for user in open_office().accounts.all()
-    ]
-    heading = ("name", "role", "groups", "collections")
     if as_json:
-        print_json([dict(zip(heading, row, strict=True)) for row in rows])
+        print_json(records)
     else:
-        print_table(
-            [heading, *((n, r, ", ".join(g), "all" if c is None else ", ".join(c)) for n, r, g, c in rows)]
-        )
+        print_table(lines)
 
 
 @users.command()

@@ -136,6 +136,6 @@ def _fail(error: Exception) -> Response:
 def _as_page(failure: Failure) -> str:
     if failure.status != 401:
         return render_template("failure.html", failure=failure)
-    if request.endpoint == "page.sign_in_form":
+    if request.endpoint in ("page.sign_in_form", "page.sign_in"):
         return render_template("signin.html", problem=failure.message, next="/")
     return render_template("signin.html", next=request.full_path if request.method == "GET" else "/")

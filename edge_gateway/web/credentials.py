@@ -27,7 +27,27 @@ def user_of_password(name: str, password: str) -> User:
     return _acting(accounts.get(name), False)
 
 
+def has_lapsed(user: User) -> bool:
+    """Whether the user depends on single sign-on, which has not named them for too long."""
+    days = office().home.config.sso.lapse_days
+    return office().accounts.vouching.has_lapsed(user.name, office().log, days)
+
+
+def require_not_lapsed(user: User) -> None:
+    if has_lapsed(user):
+        office().log.record(user, "failed sign-in", detail=f"{client_address()}, lapsed")
+        abort(401, _lapse_of(user))
+
+
+def _lapse_of(user: User) -> str:
+    return (
+        f"The access of {user.name!r} has lapsed, as they have not used single sign-on lately."
+        " It returns when they open the page that way."
+    )
+
+
 def _acting(holder: User, may_act: bool) -> User:
+    require_not_lapsed(holder)
     # An empty header is an application's slip, and must not give it its own, wider rights.
     if END_USER_HEADER not in request.headers or (name := header_text(END_USER_HEADER)) == holder.name:
         return holder
@@ -37,4 +57,6 @@ def _acting(holder: User, may_act: bool) -> User:
         )
     if (end_user := office().accounts.find(name)) is None or end_user == OWNER:
         raise ForbiddenError(f"There is no user {name[:140]!r} to act for.")
+    if has_lapsed(end_user):
+        raise ForbiddenError(_lapse_of(end_user))
     return end_user.through(holder)

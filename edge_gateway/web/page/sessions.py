@@ -11,9 +11,11 @@ from werkzeug import Response as Redirect
 
 from edge_gateway.access import OWNER, User
 from edge_gateway.accounts.tokens import LIFETIME_SECONDS
+from edge_gateway.accounts.vouching import SIGN_IN_METHOD
 from edge_gateway.documents import check_name
 from edge_gateway.errors import ForbiddenError, InputError, ThrottledError
 from edge_gateway.web.bodies import SMALL_BODY_BYTES, require_form_length
+from edge_gateway.web.credentials import has_lapsed, require_not_lapsed
 from edge_gateway.web.current import client_address, header_text, is_proxied, office, user
 from edge_gateway.web.page.frame import blueprint, go
 from edge_gateway.web.throttle import throttle
@@ -34,8 +36,10 @@ def authenticate() -> None:
     known = session and accounts.find(session.user)
     if vouched := _vouched_for():
         if not known or known.name != vouched.name:
-            start_session(vouched, "single sign-on")
+            start_session(vouched, SIGN_IN_METHOD)
         known = vouched
+    elif known and has_lapsed(known):
+        known = None
     if known:
         g.user = known
         if request.endpoint != "page.static":  # Or a refusal would lose its style sheets.
@@ -98,6 +102,7 @@ def sign_out() -> Redirect:
 
 
 def start_session(who: User, how: str) -> None:
+    require_not_lapsed(who)
     tokens = office().accounts.tokens
     tokens.use_up(g.secret, "session")
     _set_cookie(tokens.issue(who.name, "session"))
@@ -135,6 +140,7 @@ def _vouched_for() -> User | None:
                 groups.add(check_name(group.strip().lstrip("/"), "group"))
         if groups != known.groups:
             manager.update(name, known.role, groups, known.collections)
+    accounts.vouching.renew(name)
     return accounts.get(name)
 
 

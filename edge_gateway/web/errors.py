@@ -4,9 +4,10 @@ import errno
 import logging
 from typing import NamedTuple
 
+from flask import g
 from werkzeug.exceptions import HTTPException
 
-from backends.errors import BackendError
+from backends.errors import BackendError, BadRequestError
 from edge_gateway import errors
 from edge_gateway.failures import log_unexpected
 from models.errors import ModelError
@@ -33,6 +34,16 @@ HTTP_CODES = {
     405: "method_not_allowed",
     413: "too_large",
 }
+_WITHOUT_CAUSE = {
+    "conflict": "Something else is changing this at the same time. Try again.",
+    "root_key": "The gateway cannot use its root key.",
+    "integrity": "What the backend returned is altered, incomplete or out of date, so it was not used.",
+    "storage": "A file of the gateway's own is damaged, or its disk is full or failing.",
+    "configuration": "The gateway's set-up does not allow this.",
+    "backend": "The backend is unreachable, or has failed.",
+    "models": "The gateway cannot use its language models.",
+}
+"""The causes of these name addresses, indices, buckets and paths, which are for administrators."""
 _DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS)
 
 
@@ -43,6 +54,7 @@ class Failure(NamedTuple):
 
 
 def describe(error: Exception) -> Failure:
+    """As the user of the current request may be told it. Every door's errors pass through here."""
     if isinstance(error, HTTPException):
         status = error.code or 500
         return Failure(status, HTTP_CODES.get(status, "bad_request"), error.description or error.name)
@@ -50,6 +62,20 @@ def describe(error: Exception) -> Failure:
         error = errors.StorageError(f"The gateway's disk is full or failing: {error.strerror}.")
     for kind, (status, code) in CODES.items():
         if isinstance(error, kind):
-            return Failure(status, code, str(error))
+            return _as_told(Failure(status, code, str(error)), error)
     log_unexpected(_log, error)
     return Failure(500, "internal", "The gateway met a fault of its own. Its log has the details.")
+
+
+def _as_told(failure: Failure, error: Exception) -> Failure:
+    if failure.code not in _WITHOUT_CAUSE:
+        return failure
+    cause = failure.message
+    if isinstance(error, BadRequestError):  # An existing index gets queries in clear, and may quote them.
+        cause = cause.partition(": ")[0]
+    if cause not in (logged := g.setdefault("logged_causes", set())):  # A bulk's items often share one.
+        logged.add(cause)
+        _log.warning("A request failed (%s): %s", failure.code, cause)
+    if "user" in g and g.user.role == "admin":
+        return failure
+    return failure._replace(message=f"{_WITHOUT_CAUSE[failure.code]} The gateway's log has the cause.")

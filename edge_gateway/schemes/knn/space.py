@@ -33,6 +33,8 @@ class Space(Struct, dict=True, tag=True):
 
     least_alone: ClassVar[float]
     """The score that shows a document with none of the typed words."""
+    uncertainty: ClassVar[float] = 1e-3
+    """The most by which the host's score differs from the true one, if that can decide on such a document."""
     is_dense: ClassVar[bool] = True
     """Whether a document has numbers at every level."""
 

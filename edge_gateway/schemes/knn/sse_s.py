@@ -36,7 +36,9 @@ class SseS(Space):
     columns: bytes
     weights: bytes
 
-    least_alone = 1.0
+    least_alone = 0.5
+    """One shared concept scores 1 or more, and none scores 0. Noise cannot carry either across the middle."""
+    uncertainty = 0.021
 
     @classmethod
     def fit(cls, bags: Sequence[Bag], sources: Sources) -> "SseS":

@@ -11,7 +11,9 @@ from edge_gateway import Document, Gateway
 from edge_gateway.errors import ConfigError, TooLargeError
 from edge_gateway.office import Office
 from edge_gateway.schemes import registry, tree
+from edge_gateway.schemes.knn import view
 from edge_gateway.schemes.knn.fit import Fit
+from edge_gateway.schemes.protocol import Request
 from tests.edge_gateway.proxy.doors import Proxy
 from tests.support import SAMPLE, docs, found, open_gateway, run
 
@@ -94,6 +96,34 @@ def test_totals_and_facets_do_not_depend_on_the_page(shared, mode):
         pages = [first, *(search(search_id=first.search_id, offset=size, limit=n) for n in (1, 100))]
         assert [(page.total, page.facets) for page in pages] == [(whole.total, whole.facets)] * 3
         assert {hit.id for hit in first.hits + pages[-1].hits} == {hit.id for hit in whole.hits}
+
+
+@pytest.mark.parametrize("scheme", ["sse-s", "smsrqe"])
+def test_noise_never_decides_which_documents_are_shown_without_a_typed_word(shared, scheme, monkeypatch):
+    collection = shared._parts(scheme).collection
+    index, weights = collection.index, {"river": 1.0, "polic": 1.0}
+    space, bags = index.current_fit().space, collection._bags(list(index.scan(tree.EVERYTHING)))
+    true = {ref: float((space.document(bag) * space.query(weights)).sum()) for ref, bag in bags.items()}
+    ranked = sorted(true, key=lambda ref: (-true[ref], ref.key))
+    wordless = [ref for ref in ranked if not weights.keys() & bags[ref].keys()]
+    request = Request(tree.any_of(tree.Term(tree.WORDS, term) for term in weights), 100, is_ranking=True)
+
+    def check(repeats):
+        expected = {ref for ref in wordless if ref in ranked[: view._NEAR] and true[ref] >= space.least_alone}
+        for _ in range(repeats):
+            searching = view.KnnView(index._register.view(), index._host, index.current_fit, collection._bags)
+            (answer,) = searching.search([request])
+            assert answer.by_meaning == expected
+            for ref in expected:
+                assert answer.scores[ref] == pytest.approx(true[ref], abs=space.uncertainty)
+
+    check(100)
+    monkeypatch.setattr(type(space), "least_alone", true[wordless[0]])  # Any error at all would flip it.
+    check(20)
+    monkeypatch.setattr(type(space), "least_alone", 0.05)
+    for near in range(1, 10):
+        monkeypatch.setattr(view, "_NEAR", near)
+        check(10)
 
 
 def test_smsrqe_counts_a_synonym_in_its_keywords_row(home):

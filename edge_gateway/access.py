@@ -4,13 +4,19 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
+import msgspec
+
 from edge_gateway.errors import ForbiddenError
 from edge_gateway.schemes.tree import READERS, Node, Term, any_of
 
 Role = Literal["reader", "writer", "admin"]
 ROLES: tuple[Role, ...] = get_args(Role)
 
+ALLOW_KEY = "_allow"
+"""The key under which a `_source` of the Elasticsearch API names its readers."""
+
 _EVERYONE = "everyone"
+OPEN_TO_ALL = Term(READERS, _EVERYONE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +48,7 @@ class User:
         """The same rule as a filter, so that forbidden documents are never candidates or counted."""
         if self.role == "admin":
             return ()
-        return (any_of(Term(READERS, reader) for reader in (_EVERYONE, *self.readers)),)
+        return (any_of((OPEN_TO_ALL, *(Term(READERS, reader) for reader in self.readers))),)
 
     def require_writer(self) -> None:
         if self.role == "reader":
@@ -78,3 +84,16 @@ def allow_of(readers: Iterable[str]) -> frozenset[str]:
 
 def reader_terms(readers: Collection[str]) -> list[tuple[str, str]]:
     return [(READERS, reader) for reader in readers or (_EVERYONE,)]
+
+
+def source_with_readers(source: bytes, readers: Collection[str]) -> bytes:
+    """A `_source` as it may leave: naming today's readers, so that writing it back or elsewhere keeps them.
+
+    One that names them already keeps its very bytes, and any other keeps those of its other values.
+    """
+    entries = msgspec.json.decode(source, type=dict[str, msgspec.Raw])
+    named = msgspec.json.decode(entries.get(ALLOW_KEY, b"null"))
+    names = named if isinstance(named, list) else [] if named is None else [named]
+    if all(isinstance(name, str) for name in names) and set(readers_of(names)) == set(readers):
+        return source
+    return msgspec.json.encode({**entries, ALLOW_KEY: sorted(allow_of(readers))})

@@ -8,6 +8,7 @@ import click
 from backends.query import Channel
 from edge_gateway.cli.output import plural, print_table, printable
 from edge_gateway.search.results import BackendCall, Explanation
+from edge_gateway.storage.tap import WITHHELD
 
 _SHOWN = 6
 
@@ -54,6 +55,8 @@ def print_explanation(explanation: Explanation) -> None:
 
 
 def _describe(call: BackendCall) -> list[tuple[str, str]]:
+    if call.call == WITHHELD:
+        return [(call.call, "a check of which words the user may be shown")]
     if call.call == "tokens/search":
         return [
             (call.call, f"best {limit} in {index}{_shards(pruning)}: {_tree(query)}")

@@ -8,6 +8,7 @@ from itertools import islice
 
 import msgspec
 
+from edge_gateway.access import ALLOW_KEY
 from edge_gateway.proxy.errors import EsError, Json, illegal
 from edge_gateway.proxy.fields import Field
 from edge_gateway.proxy.mapping import Mapping
@@ -62,6 +63,8 @@ class Index:
     def field(self, name: str) -> Field | None:
         if name == "_id":
             return Field(name, name, "keyword")
+        if name.removesuffix(".keyword") == ALLOW_KEY:
+            return Field(name, ALLOW_KEY, "keyword")
         if name not in self.declared.fields and name not in self._inferred:
             holders = source_terms.has(name), source_terms.has(name.removesuffix(".keyword"))
             self._inferred[name] = self._with_ordinary(tree.any_of(holders)).fields.get(name)
@@ -127,7 +130,7 @@ class Index:
         mapping = self.declared
         for cards in self.cards(self.scope.index.search([Request(ordinary, _SAMPLE)])[0].scores):
             for card in cards.values():
-                for key, value in Stored(card, b"text").source.items():
+                for key, value in Stored(card, b"text").content.items():
                     with suppress(EsError):  # Those doors check no types.
                         mapping = mapping.grown({key: "words" if key == "title" else value})
         return mapping

@@ -8,6 +8,7 @@ from typing import Any
 
 import msgspec
 
+from edge_gateway.access import ALLOW_KEY
 from edge_gateway.proxy import dates
 from edge_gateway.proxy.errors import (
     MAX_DEPTH,
@@ -27,8 +28,6 @@ from edge_gateway.proxy.errors import (
 from edge_gateway.proxy.fields import SEARCHABLE, Field
 
 MAX_FIELDS = 1000
-READERS = "_allow"
-"""The key of a source that names its readers."""
 
 _STORED_ONLY = frozenset(
     "binary completion dense_vector sparse_vector rank_feature rank_features geo_point geo_shape ip nested"
@@ -52,7 +51,8 @@ _DAY = re.compile(r"\d{4}-\d\d-\d\d")
 class Mapping:
     def __init__(self, root: Json) -> None:
         self.root = root
-        self.fields = {field.name: field for field in _fields(root, "")}
+        # The readers are no content, whatever a mapping that was copied from a cluster says of them.
+        self.fields = {field.name: field for field in _fields(root, "") if field.path != ALLOW_KEY}
 
     def merged(self, given: Any) -> "Mapping":
         root = copy.deepcopy(self.root)
@@ -84,7 +84,7 @@ class Mapping:
             raise _unfit(
                 f"Field [{min(reserved)}] is a metadata field and cannot be added inside a document."
             )
-        content = {key: value for key, value in source.items() if key != READERS}
+        content = {key: value for key, value in source.items() if key != ALLOW_KEY}
         if not _Growth(self.root, may_write=False).adds(content):
             return self
         root = copy.deepcopy(self.root)

@@ -2,11 +2,11 @@
 
 import re
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
@@ -39,6 +39,10 @@ from edge_gateway.schemes.registry import COMPACT, PLAIN
 from edge_gateway.schemes.source_terms import leaves, spelling
 from edge_gateway.search.searcher import Searcher
 
+if TYPE_CHECKING:
+    from edge_gateway.search.plain import Upstream
+
+_CLUSTER_ERROR = re.compile(r"\b[a-z_]+_exception\b")
 _NEW_NAME = re.compile(r"[^\W_A-Z][^\sA-Z]*")
 # These tune a cluster, and change no result.
 _IDLE_SETTINGS = re.compile(
@@ -95,6 +99,7 @@ class Service:
 
     def describe(self, name: str) -> Json:
         index, settings = self.index(name), dict[str, Any]()
+        self.office.log.record(self.user, "read mapping", name)
         flat = {"number_of_shards": "1", "number_of_replicas": "0"} | index.definition.settings
         flat |= {
             "uuid": index.collection.spec.id,
@@ -119,7 +124,12 @@ class Service:
         if any(operation.kind != "delete" for operation in operations) and not self.exists(name):
             self._make(name)
         self.index(name)
-        return Writes(self.office.writer(name, self.user, create=False)).run(operations)
+        results = Writes(self.office.writer(name, self.user, create=False)).run(operations)
+        # An update that changes nothing has told what the document holds.
+        replies = [result[1] for result in results if not isinstance(result, GatewayError)]
+        if unchanged := [reply["_id"] for reply in replies if reply["result"] == "noop"]:
+            self.office.log.record(self.user, "read", name, unchanged)
+        return results
 
     def get(self, name: str, wanted: Sequence[tuple[str, SourceFilter]]) -> list[Json]:
         index, keys = self.index(name), {}
@@ -142,41 +152,45 @@ class Service:
 
     def count(self, name: str, body: Json) -> Json:
         _, searcher = self._open(name)
-        if searcher.upstream:
+        with self._logging("count", name):
+            if not searcher.upstream:
+                return searching.count(self.index(name), body)
             asked = options(body, "_count", ("query",)) | {"size": 0, "track_total_hits": True}
-            answer = searcher.upstream.forward(checked_and_widened(asked, None))
-            return {"count": answer["hits"]["total"]["value"], "_shards": answer["_shards"]}
-        return searching.count(self.index(name), body)
+            answer = self._forward(searcher.upstream, checked_and_widened(asked, None))
+        return {"count": answer["hits"]["total"]["value"], "_shards": answer["_shards"]}
+
+    def check(self, name: str) -> None:
+        """Raise unless the index answers. It tells nothing of any document."""
+        _, searcher = self._open(name)
+        if searcher.upstream:
+            self._forward(searcher.upstream, {"size": 0})
+        else:
+            self.index(name).count(tree.EVERYTHING)
 
     def search(self, name: str, body: Json, scroll: object = None) -> tuple[Json, str]:
         """The reply, and an id for feedback if it was a search by meaning."""
         scope, searcher = self._open(name)
-        if scroll is not None:
-            return self._open_scroll(self.index(name), searcher, body, seconds_of(scroll)), ""
-        if searcher.upstream:
-            related = partial(searcher.related_words, scope=scope) if self.by_meaning else None
-            reply, search_id = searcher.upstream.forward(checked_and_widened(body, related)), ""
-        else:
-            outcome = (search := Search(self.index(name), body)).run(searcher if self.by_meaning else None)
-            reply, search_id = (
-                search.reply(list(outcome.hits), outcome.total, outcome.aggregations),
-                outcome.search_id,
-            )
-        return self._logged(name, reply), search_id
+        search_id = ""
+        with self._logging("search", name) as shown:
+            if scroll is not None:
+                reply = self._open_scroll(self.index(name), searcher, body, seconds_of(scroll))
+            elif searcher.upstream:
+                related = partial(searcher.related_words, scope=scope) if self.by_meaning else None
+                reply = self._forward(searcher.upstream, checked_and_widened(body, related))
+            else:
+                search = Search(self.index(name), body)
+                outcome = search.run(searcher if self.by_meaning else None)
+                reply = search.reply(list(outcome.hits), outcome.total, outcome.aggregations)
+                search_id = outcome.search_id
+            shown += _ids_of(reply)
+        return reply, search_id
 
     def scroll(self, scroll_id: str, keep_alive: object) -> Json:
         name = self.scrolls.collection_of(scroll_id, self.user.name)
-        index, sealer = self.index(name), self._open(name)[1].sealer
-        seconds = None if keep_alive is None else seconds_of(keep_alive)
-        body, total = self.scrolls.head(scroll_id, self.user.name, sealer, seconds)
-        search = Search(index, parse_json(body))
-        search.prepare_highlights()
-        reply = search.reply([], total)
-        # An empty page ends a scroll, so one whose documents have all gone is passed over.
-        while not reply["hits"]["hits"] and (page := self.scrolls.peek(scroll_id, self.user.name, sealer)):
-            reply = search.reply(page[1], total)
-            self.scrolls.advance(scroll_id, page[0])
-        return {"_scroll_id": scroll_id} | self._logged(name, reply)
+        with self._logging("search", name) as shown:
+            reply = self._next_page(name, scroll_id, keep_alive)
+            shown += _ids_of(reply)
+        return reply
 
     def delete_by_query(self, name: str, body: Json) -> tuple[int, Json]:
         """A document that changes meanwhile is left, and counts as a conflict."""
@@ -185,9 +199,9 @@ class Service:
         if options(body, "_delete_by_query", ("query", "conflicts", "max_docs")).get("query") is None:
             raise invalid("query is missing")
         goes_on = choice(body.get("conflicts", "abort"), "conflicts", "abort", "proceed") == "proceed"
-        refs = list(index.scan(Compiler(index).compile(body["query"])))[
-            : whole(body.get("max_docs", 1 << 60), "max_docs", 1)
-        ]
+        most = whole(body.get("max_docs", 1 << 60), "max_docs", 1)
+        with self._logging("delete by query", name):
+            refs = list(index.scan(Compiler(index).compile(body["query"])))[:most]
         matched = set(refs)
         results: list[tuple[Operation, tuple[int, Json] | GatewayError]] = []
         for cards in index.cards(refs):
@@ -272,13 +286,49 @@ class Service:
         scroll_id = self.scrolls.open(
             self.user.name, index.name, searcher.sealer, head, outcome.hits, search.size, seconds
         )
-        return self.scroll(scroll_id, None) | (
+        return self._next_page(index.name, scroll_id, None) | (
             {"aggregations": outcome.aggregations} if outcome.aggregations else {}
         )
 
-    def _logged(self, name: str, reply: Json) -> Json:
-        self.office.log.record(self.user, "search", name, [hit["_id"] for hit in reply["hits"]["hits"]])
-        return reply
+    def _next_page(self, name: str, scroll_id: str, keep_alive: object) -> Json:
+        index, sealer = self.index(name), self._open(name)[1].sealer
+        seconds = None if keep_alive is None else seconds_of(keep_alive)
+        body, total = self.scrolls.head(scroll_id, self.user.name, sealer, seconds)
+        search = Search(index, parse_json(body))
+        search.prepare_highlights()
+        reply = search.reply([], total)
+        # An empty page ends a scroll, so one whose documents have all gone is passed over.
+        while not reply["hits"]["hits"] and (page := self.scrolls.peek(scroll_id, self.user.name, sealer)):
+            reply = search.reply(page[1], total)
+            self.scrolls.advance(scroll_id, page[0])
+        return {"_scroll_id": scroll_id} | reply
+
+    def _forward(self, upstream: "Upstream", body: Json) -> Json:
+        try:
+            return upstream.forward(body)
+        except InputError as error:
+            # The cluster's own words may name its indices and nodes.
+            if self.user.role == "admin" or " answered " not in str(error):
+                raise
+            kind = "".join(f" with [{name}]" for name in _CLUSTER_ERROR.findall(str(error))[:1])
+            raise InputError(
+                f"The existing index refused the search{kind}. An administrator who sends it is told why."
+            ) from None
+
+    @contextmanager
+    def _logging(self, action: str, name: str) -> Iterator[list[str]]:
+        """Gives a list for the ids that are shown. A refusal is logged too, as it can state a count."""
+        shown: list[str] = []
+        try:
+            yield shown
+        except InputError:
+            self.office.log.record(self.user, action, name, detail="refused")
+            raise
+        self.office.log.record(self.user, action, name, shown)
+
+
+def _ids_of(reply: Json) -> list[str]:
+    return [hit["_id"] for hit in reply["hits"]["hits"]]
 
 
 def _settings(given: Any) -> dict[str, str]:

@@ -9,10 +9,11 @@ from typing import Any
 
 import msgspec
 
+from edge_gateway.access import ALLOW_KEY, allow_of, source_with_readers
 from edge_gateway.documents import FileDocument, ordinary_source
 from edge_gateway.proxy.errors import Json, names, options, truth, unsupported
 from edge_gateway.proxy.fields import SEARCHABLE, Comparable, Field
-from edge_gateway.proxy.mapping import READERS, Mapping, check_depth, matches
+from edge_gateway.proxy.mapping import Mapping, check_depth, matches
 from edge_gateway.schemes.source_terms import leaves, spelling
 from edge_gateway.storage.records import Card
 
@@ -28,7 +29,16 @@ class Stored:
     """Its source, or the text of a document that came by another door."""
 
     @cached_property
-    def source(self) -> Json:
+    def encoded_source(self) -> bytes:
+        """For a reply. The card says who the readers are, whatever the stored bytes say."""
+        is_ordinary = self.card.unindexed is None
+        return source_with_readers(
+            encode_source(self.content) if is_ordinary else self.data, self.card.readers
+        )
+
+    @cached_property
+    def content(self) -> Json:
+        """The source as it was stored. Its readers may be out of date, so it is never shown."""
         if self.card.unindexed is None:
             return ordinary_source(self.card.title, self.data.decode(), json.loads(self.card.metadata))
         return dict(json.loads(self.data))
@@ -37,9 +47,10 @@ class Stored:
     def held(self) -> dict[str, list[Any]]:
         """The values of each path."""
         held = defaultdict(list)
-        for path, value in leaves(self.source, self.card.unindexed or ()):
+        for path, value in leaves(self.content, self.card.unindexed or ()):
             if value is not None:
                 held[path].append(value)
+        held[ALLOW_KEY] = sorted(allow_of(self.card.readers))
         return held
 
     def values(self, field: Field) -> list[Comparable]:
@@ -53,6 +64,10 @@ class Stored:
         return {}
 
 
+def encode_source(source: Json) -> bytes:
+    return json.dumps(source, ensure_ascii=False, separators=(",", ":")).encode()
+
+
 def to_document(document_id: str, data: bytes, source: Json, mapping: Mapping) -> FileDocument:
     """Its text is that of its text fields, and its metadata are its short values, for the other doors."""
     stored_only = [
@@ -60,7 +75,7 @@ def to_document(document_id: str, data: bytes, source: Json, mapping: Mapping) -
         for field in mapping.fields.values()
         if field.name == field.path and field.type not in (*SEARCHABLE, "object")
     ]
-    pairs = list(leaves(source, [READERS, *stored_only]))
+    pairs = list(leaves(source, [ALLOW_KEY, *stored_only]))
     unindexed = {path for path, value in pairs if value is None or path not in mapping.fields}
     for path in unindexed:
         check_depth(path)
@@ -84,7 +99,7 @@ def to_document(document_id: str, data: bytes, source: Json, mapping: Mapping) -
         title=title,
         text="\n\n".join(spelling(value) for path, value in pairs if path in worded),
         metadata={path: values if len(values) > 1 else values[0] for path, values in labels.items()},
-        allow=frozenset(names(source[READERS], READERS)) if source.get(READERS) is not None else None,
+        allow=frozenset(names(source[ALLOW_KEY], ALLOW_KEY)) if source.get(ALLOW_KEY) is not None else None,
         original=data,
         source=None,
         unindexed=tuple(sorted(unindexed)),
@@ -111,12 +126,12 @@ class SourceFilter:
         )
 
     def apply(self, stored: Stored) -> Json:
-        """The `_source` entry of a reply. Unfiltered, it is the very bytes that were sent."""
+        """The `_source` entry of a reply. Unfiltered, it is what was sent, with today's readers."""
         if not self.is_wanted:
             return {}
-        if self.includes or self.excludes or stored.card.unindexed is None:
-            return {"_source": self._kept(stored.source, "", not self.includes)}
-        return {"_source": msgspec.Raw(stored.data)}
+        if self.includes or self.excludes:
+            return {"_source": self._kept(json.loads(stored.encoded_source), "", not self.includes)}
+        return {"_source": msgspec.Raw(stored.encoded_source)}
 
     def _kept(self, value: Any, path: str, is_included: bool) -> Any:
         if isinstance(value, list):

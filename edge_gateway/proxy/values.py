@@ -9,6 +9,7 @@ from datetime import UTC
 from itertools import accumulate
 from typing import Any
 
+from edge_gateway.access import ALLOW_KEY, OPEN_TO_ALL, readers_of
 from edge_gateway.errors import InputError
 from edge_gateway.proxy import dates
 from edge_gateway.proxy.checks import Checks, among
@@ -16,7 +17,7 @@ from edge_gateway.proxy.errors import EsError, Json, expect, illegal, unsupporte
 from edge_gateway.proxy.fields import FRACTIONS, INTEGER_BITS, Comparable, Field
 from edge_gateway.proxy.index import Index
 from edge_gateway.query.model import term_of
-from edge_gateway.query.prefixes import completions
+from edge_gateway.query.prefixes import terms_starting
 from edge_gateway.schemes import source_terms, tree
 from edge_gateway.schemes.source_terms import has, has_value, has_whole_part, has_word, spelling
 from edge_gateway.text.folding import fold
@@ -58,6 +59,8 @@ class ValueClauses:
             field.type in FRACTIONS and any(abs(n) > _EXACT_IN_A_FLOAT for n in asked)
         ):
             return self.where(field, set(asked).__contains__)
+        if field.path == ALLOW_KEY:
+            return tree.any_of(tree.Term(tree.READERS, reader) for reader in readers_of(asked))
         if field.type in FRACTIONS:  # Rounding to a float can carry a value across a whole number.
             near = tree.any_of(
                 has_whole_part(field.path, int(n) + step) for n in asked for step in (-1, 0, 1)
@@ -100,12 +103,8 @@ class ValueClauses:
         if _JOINER.search(prefix):
             return self.where(field, lambda text: any(token.startswith(prefix) for token in _tokens(text)))
         start, dictionary = fold(prefix), self._index.collection.word_lists.dictionary()
-        terms = set(completions(start, dictionary, self._analyzer, _TERMS_FOR_THE_INDEX // 2).values())
-        maybe = (
-            tree.any_of(terms)
-            if len(dictionary.starting_with(start)) < _TERMS_FOR_THE_INDEX // 2
-            else tree.EVERYTHING
-        )
+        terms = terms_starting(start, dictionary, self._index.scope, most := _TERMS_FOR_THE_INDEX // 2)
+        maybe = tree.any_of(terms) if len(terms) <= most else tree.EVERYTHING
         return self.where(
             field,
             lambda text: any(word.folded.startswith(start) for word in self._analyzer.words(text)),
@@ -120,7 +119,7 @@ class ValueClauses:
         if field.ignore_above != Field.ignore_above:
             return self.where(field, lambda value: True)
         if field.type not in (*INTEGER_BITS, *FRACTIONS):
-            return has(field.path)
+            return _has_any(field)
         empty = has_value(field.path, "")  # In a field of numbers it stands for null.
         plain = tree.Bool(filter=(has(field.path),), must_not=(empty,))
         return tree.any_of((plain, self.where(field, lambda value: True, empty)))
@@ -132,7 +131,7 @@ class ValueClauses:
         if field.name == "_id":
             raise unsupported("this query on [_id]")
         return self._checks.blank(
-            tree.all_of((has(field.path), maybe)), lambda stored: any(map(holds, stored.values(field)))
+            tree.all_of((_has_any(field), maybe)), lambda stored: any(map(holds, stored.values(field)))
         )
 
     def _on_dates(self, field: Field, values: Sequence[Any]) -> tree.Node:
@@ -176,6 +175,10 @@ class ValueClauses:
             return dates.parse_with_math(spelling(given[name]), formats, zone, round_up=name in ("gt", "lte"))
         except ValueError as error:
             raise field.refusal(error) from None
+
+
+def _has_any(field: Field) -> tree.Node:
+    return tree.Bool(must_not=(OPEN_TO_ALL,)) if field.path == ALLOW_KEY else has(field.path)
 
 
 def _tokens(text: str) -> list[str]:

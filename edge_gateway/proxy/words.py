@@ -12,8 +12,8 @@ from edge_gateway.proxy.errors import illegal
 from edge_gateway.proxy.fields import Field
 from edge_gateway.proxy.index import Index
 from edge_gateway.proxy.values import ValueClauses
+from edge_gateway.query.fuzzy import near_terms
 from edge_gateway.query.model import term_of
-from edge_gateway.query.prefixes import term_for
 from edge_gateway.schemes import tree
 from edge_gateway.schemes.source_terms import ANY_DOCUMENT, has_word
 from edge_gateway.text.analyzer import Word
@@ -69,6 +69,7 @@ def scoring(node: tree.Node, score: float) -> tree.Bool:
 
 class WordClauses:
     def __init__(self, index: Index, values: ValueClauses) -> None:
+        self._scope = index.scope
         self._collection = index.collection
         self._values = values
         self._near: dict[tuple[str, Match], dict[tree.Term, float]] = {}
@@ -135,22 +136,16 @@ class WordClauses:
         if not (edits := match.edits(word.folded)):
             return {term_of(word): 1.0}
         if (word.folded, match) not in self._near:
-            from rapidfuzz import process
-            from rapidfuzz.distance import OSA
-
-            found = process.extract(
-                word.folded, self._dictionary, scorer=OSA.distance, score_cutoff=edits, limit=None
+            near = near_terms(
+                word.folded,
+                self._dictionary,
+                self._scope,
+                edits=edits,
+                prefix_length=match.prefix_length,
+                limit=match.max_expansions,
             )
-            near = [
-                (other, distance)
-                for other, distance, _ in found
-                if other.startswith(word.folded[: match.prefix_length])
-            ]
-            variants = {term_of(word): 1.0}
-            for other, distance in near[: match.max_expansions]:
-                if other.isalnum():
-                    variants.setdefault(term_for(other, self._collection.analyzer), _SLIP_WEIGHT**distance)
-            self._near[word.folded, match] = variants
+            shares = {term: _SLIP_WEIGHT**distance for term, distance in near.items()}
+            self._near[word.folded, match] = shares | {term_of(word): 1.0}
         return self._near[word.folded, match]
 
     @cached_property

@@ -3,12 +3,13 @@
 import json
 import secrets
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import msgspec
 
+from edge_gateway.access import readers_of, source_with_readers
 from edge_gateway.documents import Document, FileDocument, encode_id, ordinary_source
 from edge_gateway.errors import GatewayError
 from edge_gateway.proxy.errors import (
@@ -23,9 +24,9 @@ from edge_gateway.proxy.errors import (
     whole,
 )
 from edge_gateway.proxy.index import Definition
-from edge_gateway.proxy.mapping import READERS, Mapping
+from edge_gateway.proxy.mapping import Mapping
 from edge_gateway.proxy.searching import version_of
-from edge_gateway.proxy.sources import to_document
+from edge_gateway.proxy.sources import encode_source, to_document
 from edge_gateway.storage.revising import Current, Keep, Revised
 from edge_gateway.storage.writer import Writer
 
@@ -104,11 +105,7 @@ class Writes:
         source = _merged(old := _source_of(stored), update["doc"])
         if update["detect_noop"] and json.dumps(source) == json.dumps(old):
             return Keep()
-        document = self._document(
-            operation.id, json.dumps(source, ensure_ascii=False, separators=(",", ":")).encode(), source
-        )
-        # Its readers may have been changed by another door since its source named them.
-        return document if READERS in update["doc"] else replace(document, allow=None)
+        return self._document(operation.id, encode_source(source), source)
 
     def _document(self, document_id: str, data: bytes, source: Json) -> FileDocument:
         """A new field is mapped before the document that has it is stored."""
@@ -176,10 +173,12 @@ def _update_of(operation: Operation) -> Json:
 
 def _source_of(document: FileDocument) -> Json:
     if document.unindexed is not None:
-        return dict(json.loads(document.original or b""))
-    if document.filename:
+        stored = document.original or b""
+    elif document.filename:
         raise unsupported("[_update] of a document that was read from a file, as the file would be lost")
-    return ordinary_source(document.title, document.text, document.metadata)
+    else:
+        stored = encode_source(ordinary_source(document.title, document.text, document.metadata))
+    return dict(json.loads(source_with_readers(stored, readers_of(document.allow or ()))))
 
 
 def _merged(old: Json, changes: Json) -> Json:

@@ -1,5 +1,6 @@
 """A query, once it has been read."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from edge_gateway.text.analyzer import Analyzer, Word
 from edge_gateway.text.phrases import Phrase
 
 MAX_QUERY_TERMS = 512
+JOINER = re.compile(r"[-_.@/+:#&]")
 _EXACT_WEIGHT = 100.0
 """What holding a typed identifier whole adds to a score: more than BM25 gives."""
 
@@ -82,6 +84,13 @@ def exact_term(identifier: str) -> tree.Term:
 
 def term_of(word: Word) -> tree.Term:
     return tree.Term(tree.STOP_WORDS if word.is_stop else tree.WORDS, word.term)
+
+
+def term_for(word: str, analyzer: Analyzer) -> tree.Term:
+    """The term under which a word of the dictionary is indexed."""
+    if JOINER.search(word):
+        return tree.Term(tree.IDENTIFIERS, word)
+    return term_of(Word(0, len(word), word, analyzer.term_of[word]))
 
 
 def telling(words: Sequence[Word]) -> Sequence[Word]:

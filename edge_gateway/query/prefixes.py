@@ -1,22 +1,22 @@
 """`prefix*`: the collection's words that start so."""
 
-import re
-from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from edge_gateway.query.checking import Doubt
-from edge_gateway.query.model import term_of
+from edge_gateway.query.model import JOINER, term_for, term_of
 from edge_gateway.query.scope import Scope
+from edge_gateway.query.visibility import Forms, readable_counts, written_forms
 from edge_gateway.schemes import tree
 from edge_gateway.storage.word_lists import Dictionary
-from edge_gateway.text.analyzer import Analyzer, Word
+from edge_gateway.text.analyzer import Word
 from edge_gateway.text.phrases import Phrase
 
 MAX_PREFIX_WORDS = 1000
 """For all the prefixes of a query together."""
 _SCORED = 24
-_CONSIDERED = 4000
-_JOINER = re.compile(r"[-_.@/+:#&]")
+_WORDS_AT_ONCE = 4000
+_GROUP = 50
 
 
 class Completions(NamedTuple):
@@ -26,19 +26,12 @@ class Completions(NamedTuple):
     is_cut: bool
 
 
-def term_for(word: str, analyzer: Analyzer) -> tree.Term:
-    """The term under which a word of the dictionary is indexed."""
-    if _JOINER.search(word):
-        return tree.Term(tree.IDENTIFIERS, word)
-    return term_of(Word(0, len(word), word, analyzer.term_of[word]))
-
-
 def complete(prefix: str, dictionary: Dictionary, scope: Scope, limit: int) -> Completions:
     """A stem that is shorter than the prefix has other words too, so its documents are checked."""
     *before, last = list(scope.collection.analyzer.words(prefix)) or [Word(0, 0, prefix, prefix)]
-    terms, leading = _terms(prefix, dictionary, scope), []
+    terms, leading = terms_starting(prefix, dictionary, scope, limit), []
     if before and not terms:  # No identifier starts so, and it may be words in a row: "anti-inflam*".
-        terms, leading = _terms(last.folded, dictionary, scope), list(map(term_of, before))
+        terms, leading = terms_starting(last.folded, dictionary, scope, limit), list(map(term_of, before))
     kept = terms[:limit]
     sure = [t for t in kept if not leading and (t.field != tree.WORDS or t.value.startswith(prefix))]
     maybe = tree.any_of((term for term in kept if term not in sure), leading)
@@ -46,19 +39,56 @@ def complete(prefix: str, dictionary: Dictionary, scope: Scope, limit: int) -> C
     return Completions(doubt, tree.any_of(kept[:_SCORED]), len(kept), len(terms) > limit)
 
 
-def completions(prefix: str, dictionary: Dictionary, analyzer: Analyzer, limit: int) -> dict[str, tree.Term]:
-    """The commonest words that start so, whoever may read them."""
-    counts = dictionary.starting_with(prefix)
+def terms_starting(prefix: str, dictionary: Dictionary, scope: Scope, limit: int) -> list[tree.Term]:
+    """The terms of the user's words that start so, commonest first. One past `limit` shows that it is cut."""
+    analyzer, terms = scope.collection.analyzer, dict[tree.Term, None]()
+    for batch in completions(prefix, dictionary, scope, _WORDS_AT_ONCE):
+        new = [forms for forms in batch if forms.term not in terms]
+        # The user may have such a stem only from words that start otherwise.
+        doubtful = {
+            forms
+            for forms in new
+            if forms.term.field == tree.WORDS and not analyzer.opening_of(forms.term.value).startswith(prefix)
+        }
+        if scope.collection.index.is_exact:
+            doubtful.difference_update(written_forms(scope, [forms for forms in new if forms in doubtful]))
+            new = [forms for forms in new if forms not in doubtful]
+        terms |= dict.fromkeys(forms.term for forms in new)
+        if len(terms) > limit:
+            break
+    return list(terms)[: limit + 1]
+
+
+def completions(prefix: str, dictionary: Dictionary, scope: Scope, first: int) -> Iterator[list[Forms]]:
+    """In batches, the words that start so and whose terms are in the user's documents, commonest first.
+
+    The first batch is made from `first` words. All words follow, so that forbidden ones crowd none out.
+    """
+    words = [word for word, _ in dictionary.starting_with(prefix).most_common()]
     if prefix.isalnum():  # An identifier that starts so has a first part that does.
-        counts = Counter({word: count for word, count in counts.items() if not _JOINER.search(word)})
-    return {word: term_for(word, analyzer) for word, _ in counts.most_common(limit)}
+        words = [word for word in words if not JOINER.search(word)]
+    is_checked = scope.user.role != "admin" and scope.collection.index.is_exact
+    batch = _by_term(words[:first], scope)
+    yield _readable(batch, scope) if is_checked else batch
+    for start in range(first, len(words), _WORDS_AT_ONCE):
+        batch = _by_term(words[start : start + _WORDS_AT_ONCE], scope)
+        yield _readable(_in_readable_groups(batch, scope), scope) if is_checked else batch
 
 
-def _terms(prefix: str, dictionary: Dictionary, scope: Scope) -> list[tree.Term]:
-    terms = list(
-        dict.fromkeys(completions(prefix, dictionary, scope.collection.analyzer, _CONSIDERED).values())
-    )
-    if scope.user.role == "admin" or not scope.collection.index.is_exact:
-        return terms
-    # Not even their number may tell of a forbidden document.
-    return [term for term, count in zip(terms, scope.counts(terms), strict=True) if count]
+def _by_term(words: list[str], scope: Scope) -> list[Forms]:
+    grouped: dict[tree.Term, list[str]] = {}
+    for word in words:
+        grouped.setdefault(term_for(word, scope.collection.analyzer), []).append(word)
+    return [Forms(term, tuple(own)) for term, own in grouped.items()]
+
+
+def _readable(batch: list[Forms], scope: Scope) -> list[Forms]:
+    counts = readable_counts(scope, [forms.term for forms in batch])
+    return [forms for forms, count in zip(batch, counts, strict=True) if count]
+
+
+def _in_readable_groups(batch: list[Forms], scope: Scope) -> list[Forms]:
+    """Whoever gets past the first batch may read little, so one count often rules out a whole group."""
+    groups = [batch[start : start + _GROUP] for start in range(0, len(batch), _GROUP)]
+    counts = readable_counts(scope, [tree.any_of(forms.term for forms in group) for group in groups])
+    return [forms for group, count in zip(groups, counts, strict=True) if count for forms in group]

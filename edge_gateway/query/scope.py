@@ -12,7 +12,6 @@ from edge_gateway.schemes import tree
 from edge_gateway.schemes.fields import exact_terms
 from edge_gateway.schemes.protocol import Request, Searchable
 from edge_gateway.storage.collection import Collection
-from edge_gateway.storage.tap import unrecorded
 
 MAX_FILTERS = 64
 
@@ -43,8 +42,7 @@ class Scope:
         """How many of the documents that the user may read each node matches, whatever the filters."""
         readable = self.user.read_filter()
         requests = [Request(tree.Bool(filter=(node, *readable)), 0, counted=True) for node in nodes]
-        with unrecorded(self.user.role != "admin"):
-            return [answer.total or 0 for answer in self.index.search(requests)] if nodes else []
+        return [answer.total or 0 for answer in self.index.search(requests)] if nodes else []
 
 
 def checked_filters(filters: Mapping[str, Any]) -> list[tuple[str, str]]:

@@ -4,10 +4,9 @@ from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple
 
-from edge_gateway.query.model import Query, term_of
-from edge_gateway.query.prefixes import term_for
+from edge_gateway.query.model import Query, term_for, term_of
 from edge_gateway.query.scope import Scope
-from edge_gateway.query.visibility import visible_words
+from edge_gateway.query.visibility import readable_counts, visible_words
 from edge_gateway.storage.word_lists import Dictionary
 from edge_gateway.text.analyzer import Word
 from edge_gateway.text.identifiers import identifiers
@@ -15,7 +14,7 @@ from edge_gateway.text.identifiers import identifiers
 _SHORTEST, _LONGEST = 4, 40
 _TWO_EDITS_FROM = 7
 _MOST_WORDS = 4
-_CANDIDATES = 24
+_CHECKED_AT_ONCE = 4
 
 
 class Respelling(NamedTuple):
@@ -72,11 +71,16 @@ def near_words(word: str, dictionary: Dictionary, edits: int) -> dict[str, int]:
 
 def _nearest(word: str, dictionary: Dictionary, scope: Scope) -> str | None:
     near = near_words(word, dictionary, 2 if len(word) >= _TWO_EDITS_FROM else 1)
-    candidates = [other for other in near if other.isalpha() and other != word][:_CANDIDATES]
+    candidates = [other for other in near if other.isalpha() and other != word]
     # By the user's own counts: those of the whole collection would tell of forbidden documents.
-    counts = scope.counts([term_for(other, scope.collection.analyzer) for other in candidates])
+    counts = readable_counts(scope, [term_for(other, scope.collection.analyzer) for other in candidates])
     ranked = sorted((near[other], -n, other) for other, n in zip(candidates, counts, strict=True) if n)
-    return next(iter(visible_words(scope, [other for _, _, other in ranked[:4]])), None)
+    for start in range(0, len(ranked), _CHECKED_AT_ONCE):
+        if visible := visible_words(
+            scope, [other for _, _, other in ranked[start : start + _CHECKED_AT_ONCE]]
+        ):
+            return visible[0]
+    return None
 
 
 def _may_be_misspelt(word: Word, text: str) -> bool:

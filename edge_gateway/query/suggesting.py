@@ -1,6 +1,8 @@
 """Complete the word that is being typed."""
 
 import re
+from collections.abc import Iterator
+from itertools import islice
 
 from edge_gateway.query.model import term_of
 from edge_gateway.query.prefixes import completions
@@ -22,18 +24,37 @@ def complete_last_word(text: str, scope: Scope) -> list[str]:
         return []
     if not scope.is_exact:  # Whether the user may see a word cannot be told.
         return []
-    dictionary, analyzer = scope.collection.word_lists.dictionary(), scope.collection.analyzer
-    prefix = fold(last[0])
-    words: dict[tree.Term, str] = {}
-    for word, term in completions(prefix, dictionary, analyzer, _CONSIDERED).items():
-        if term.field != tree.STOP_WORDS and word != prefix:
-            words.setdefault(term, word)
-    counts = dict(zip(words.values(), scope.counts(list(words)), strict=True))
-    words = {term: word for term, word in words.items() if counts[word]}
+    analyzer, words = scope.collection.analyzer, _candidates(fold(last[0]), scope)
+    counts = scope.counts(list(words))
     before = [term_of(word) for word in analyzer.words(text[: last.start()]) if not word.is_stop][-_CONTEXT:]
     beside = scope.counts([tree.all_of((term, *before)) for term in words]) if before else [0] * len(words)
-    ranked = sorted(
-        (-together, -counts[word], word) for word, together in zip(words.values(), beside, strict=True)
-    )
-    best = [word for _, _, word in ranked[:SUGGESTIONS]]
-    return [text[: last.start()] + word for word in visible_words(scope, best)]
+    ranks = {
+        term: (-together, -count, term.value)
+        for term, together, count in zip(words, beside, counts, strict=True)
+        if count
+    }
+    ranked = [words[term] for term in sorted(ranks, key=ranks.__getitem__)]
+    return [text[: last.start()] + word for word in islice(_one_of_each(ranked, scope), SUGGESTIONS)]
+
+
+def _candidates(prefix: str, scope: Scope) -> dict[tree.Term, list[str]]:
+    """The commonest terms that the user may read, each with its words, commonest first."""
+    words: dict[tree.Term, list[str]] = {}
+    for batch in completions(prefix, scope.collection.word_lists.dictionary(), scope, 2 * _CONSIDERED):
+        for term, forms in batch:
+            if term.field != tree.STOP_WORDS and (longer := [word for word in forms if word != prefix]):
+                words.setdefault(term, []).extend(longer)
+        if len(words) >= _CONSIDERED:
+            break
+    return dict(islice(words.items(), _CONSIDERED))
+
+
+def _one_of_each(ranked: list[list[str]], scope: Scope) -> Iterator[str]:
+    """Which word of a term is commonest depends on all documents, so a limited user gets the shortest."""
+    if scope.user.role != "admin":
+        ranked = [sorted(sorted(words), key=len) for words in ranked]
+    for start in range(0, len(ranked), SUGGESTIONS):
+        some = ranked[start : start + SUGGESTIONS]
+        visible = set(visible_words(scope, [word for words in some for word in words]))
+        for words in some:
+            yield from [word for word in words if word in visible][:1]

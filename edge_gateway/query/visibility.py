@@ -1,8 +1,14 @@
-"""A word learnt from a collection is shown to a user only if it is in a document that they may read."""
+"""A word learnt from a collection counts for a user only if it is in a document that they may read.
+
+Word lists and models hold the words of all documents. Whatever takes a word from them asks here first, before
+any limit is applied, so that neither the word nor the room that it would take tells of a forbidden document.
+"""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
-from edge_gateway.query.prefixes import term_for
+from backends.limits import MAX_RESULTS
+from edge_gateway.query.model import term_for
 from edge_gateway.query.scope import Scope
 from edge_gateway.schemes import tree
 from edge_gateway.schemes.protocol import Ref, Request
@@ -10,45 +16,90 @@ from edge_gateway.storage.tap import unrecorded
 from edge_gateway.text.phrases import Phrase
 
 _READ_FOR_A_WORD = 12
+_GROWTH = 12
+
+
+class Forms(NamedTuple):
+    """Some of the words that are indexed under one term."""
+
+    term: tree.Term
+    words: tuple[str, ...] = ()
+
+
+def readable_counts(scope: Scope, nodes: Sequence[tree.Node]) -> list[int]:
+    """As `Scope.counts`, for terms that may come from forbidden documents.
+
+    The user is told that a request was made. So there is always exactly one, whether or not there is anything
+    to ask: a view of its own has to check the manifest.
+    """
+    if scope.user.role == "admin":
+        return scope.counts(nodes)
+    with unrecorded():
+        own_view = Scope(scope.collection, scope.user)
+        return own_view.counts(nodes or [tree.NOTHING])[: len(nodes)]
 
 
 def visible_terms(scope: Scope, terms: Sequence[tree.Term]) -> set[tree.Term]:
-    return {term for term, refs in zip(terms, _holders(scope, terms, 1), strict=True) if refs}
+    return {forms.term for forms in visible_forms(scope, [Forms(term) for term in terms])}
 
 
 def visible_words(scope: Scope, words: Iterable[str]) -> list[str]:
-    """Those of these folded words that may be shown, in their order.
+    """Those of these folded words that may be shown, in their order."""
+    asked = [Forms(term_for(word, scope.collection.analyzer), (word,)) for word in dict.fromkeys(words)]
+    if scope.collection.index.is_exact:
+        asked = visible_forms(scope, asked)
+    elif scope.user.role != "admin":
+        return []
+    return [forms.words[0] for forms in asked]
 
-    The index knows only stems, and a stem in a readable document could bring out a word from a forbidden
-    one. So the word itself is looked for, in the few documents that have its stem the most.
+
+def visible_forms(scope: Scope, asked: Sequence[Forms], depth: int = _READ_FOR_A_WORD) -> list[Forms]:
+    """Those of which a document that the user may read has a word, in their order."""
+    counts = readable_counts(scope, [forms.term for forms in asked])
+    return written_forms(scope, [forms for forms, count in zip(asked, counts, strict=True) if count], depth)
+
+
+def written_forms(scope: Scope, asked: Sequence[Forms], depth: int = MAX_RESULTS) -> list[Forms]:
+    """As `visible_forms`, for terms that are known to be in readable documents.
+
+    The index knows only stems, and a stem in a readable document could bring out a word from a forbidden one.
+    So the word itself is looked for, in up to `depth` documents, those that have its stem the most first.
     """
-    terms = {word: term_for(word, scope.collection.analyzer) for word in words}
-    is_admin = scope.user.role == "admin"
-    if not scope.collection.index.is_exact:
-        return list(terms) if is_admin else []
-    holders = _holders(scope, list(terms.values()), 1 if is_admin else _READ_FOR_A_WORD)
-    queues = {word: refs for word, refs in zip(terms, holders, strict=True) if refs}
-    seen = {word for word in queues if is_admin or terms[word].field != tree.WORDS}
-    for part in (slice(0, 1), slice(1, None)):
-        if open_words := [word for word in queues if word not in seen]:
-            with unrecorded():
-                found = scope.collection.texts(list({ref for w in open_words for ref in queues[w][part]}))
-                for ref, card, text in found:
-                    whole = "\n".join((text.decode(), *card.headings))
-                    seen.update(w for w in open_words if ref in queues[w] and Phrase(w).is_in(whole))
-    return [word for word in terms if word in seen]
-
-
-def _holders(scope: Scope, terms: Sequence[tree.Term], count: int) -> list[list[Ref]]:
-    """For each term, its best documents among those whose cards admit the user."""
-    collection, user = scope.collection, scope.user
+    if scope.user.role == "admin":
+        return list(asked)
+    seen: set[Forms] = set()
+    pending, start, end = list(asked), 0, 1
     with unrecorded():
-        requests = [Request(tree.any_of([term], user.read_filter()), count) for term in terms]
-        answers = scope.index.search(requests) if requests else []
-        if user.role == "admin":
-            return [list(answer.scores) for answer in answers]
-        cards = collection.cards({ref for answer in answers for ref in answer.scores})
-    return [
-        [ref for ref in answer.scores if ref.key in cards and user.may_read(cards[ref.key].readers)]
-        for answer in answers
-    ]
+        while pending and start < depth:
+            requests = [
+                Request(tree.any_of([forms.term], scope.user.read_filter()), end) for forms in pending
+            ]
+            answers = zip(pending, scope.index.search(requests), strict=True)
+            holders = {forms: list(answer.scores) for forms, answer in answers}
+            seen |= _found_in(scope, {forms: refs[start:] for forms, refs in holders.items()})
+            pending = [forms for forms in pending if forms not in seen and len(holders[forms]) == end]
+            start, end = end, min(_GROWTH * end, depth)
+    return [forms for forms in asked if forms in seen]
+
+
+def _found_in(scope: Scope, holders: dict[Forms, list[Ref]]) -> set[Forms]:
+    """The card has the last word on who may read a document."""
+    expected: dict[str, list[Forms]] = {}
+    for forms, refs in holders.items():
+        for ref in refs:
+            expected.setdefault(ref.key, []).append(forms)
+    stemmed = {ref for forms, refs in holders.items() if forms.term.field == tree.WORDS for ref in refs}
+    others = {ref for refs in holders.values() for ref in refs} - stemmed
+    found: set[Forms] = set()
+    for key, card in scope.collection.cards(others).items():
+        if scope.user.may_read(card.readers):
+            found.update(expected[key])
+    for ref, card, text in scope.collection.texts(sorted(stemmed)):
+        if scope.user.may_read(card.readers):
+            whole = "\n".join((text.decode(), *card.headings))
+            found |= {forms for forms in expected[ref.key] if forms not in found and _is_in(forms, whole)}
+    return found
+
+
+def _is_in(forms: Forms, text: str) -> bool:
+    return forms.term.field != tree.WORDS or any(Phrase(word).is_in(text) for word in forms.words)

@@ -7,7 +7,7 @@ from edge_gateway.meaning.labels import topic_labels, topic_shares
 from edge_gateway.query.model import Wording
 from edge_gateway.query.scope import Scope
 from edge_gateway.search.context import Reading
-from edge_gateway.search.pipeline import Trace
+from edge_gateway.search.pipeline import Trace, visible_additions
 from edge_gateway.search.results import BackendCall, ExplainedSense, ExplainedTerm, Explanation
 from edge_gateway.storage.tap import Calls
 
@@ -21,12 +21,16 @@ def explain(
         for term in query.terms
     ]
     added = [*trace.queries.related, *trace.queries.leanings]
+    if (
+        scope.user.role == "admin"
+    ):  # Words of removed documents. By now a sealed index needs no request for this.
+        added = visible_additions(added, scope)
     interests = []
     if knowledge and trace.interest is not None:
         interests = topic_shares(topic_labels(scope.collection, scope.user, knowledge.topics), trace.interest)
     sent = [BackendCall(name, msgspec.to_builtins(list(arguments))) for name, arguments in calls]
     if not (scope.collection.index.is_exact or scope.user.role == "admin"):
-        sent = []  # A prefix may have been completed from any document.
+        sent = []  # Even their number tells whether any document has a word.
     elif scope.proposed is not None:
         sent = [call for call in sent if call.call == "index/search"]  # The rest stayed on the premises.
     return Explanation(

@@ -32,11 +32,9 @@ def count_facets(ranking: Ranking, scope: Scope) -> dict[str, list[FacetValue]]:
         answers = scope.index.search([Request(query, _SAMPLE // 2) for query in others])
         seen += _values(scope, {ref for answer in answers for ref in answer.scores})
     everything = tree.any_of((matches, tree.Keys(tuple(ref.key for ref in by_meaning))))
-    pairs = [
-        pair
-        for name in FACETS
-        for pair in [pair for pair, _ in seen.most_common() if pair[0] == name][:_VALUES]
-    ]
+    # Not by rank among equals, for scores depend on forbidden documents too.
+    commonest = sorted(seen, key=lambda pair: (-seen[pair], pair))
+    pairs = [pair for name in FACETS for pair in [pair for pair in commonest if pair[0] == name][:_VALUES]]
     counts = scope.counts([tree.all_of((everything, fields.exact(*pair))) for pair in pairs])
     facets: dict[str, list[FacetValue]] = {}
     for (name, value), count in zip(pairs, counts, strict=True):

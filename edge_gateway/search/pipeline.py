@@ -4,7 +4,7 @@ parse -> context -> expand -> weigh -> encode -> retrieve -> re-rank -> page and
 """
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
@@ -95,7 +95,8 @@ def understand(
         related = {item.terms: item for item in (*trace.expansion.related, *listed.related(wording))}
     with trace.timing("weigh"):
         queries = weigh(wording, _usable(related.values(), order, scope), trace.interest, knowledge)
-        trace.queries = replace(queries, leanings=tuple(_usable(queries.leanings, order, scope)))
+        leanings = _usable(queries.leanings, order, scope) if queries.leanings else ()
+        trace.queries = replace(queries, leanings=tuple(leanings))
 
 
 def rank_by_meaning(
@@ -147,10 +148,13 @@ def rank_by_meaning(
     )
 
 
+def visible_additions(items: Sequence[Added], scope: Scope) -> list[Added]:
+    """Without the collection's words that are in no document that the user may read."""
+    shown = visible_words(scope, [item.text for item in items if item.kind in _FROM_COLLECTION])
+    return [item for item in items if item.kind not in _FROM_COLLECTION or item.text in shown]
+
+
 def _usable(items: Iterable[Added], order: Order, scope: Scope) -> list[Added]:
     """An explanation shows all that is sent, so words from documents closed to the user are not even sent."""
     kept = [item for item in items if item.text not in order.without]
-    if not order.explained:
-        return kept
-    shown = visible_words(scope, [item.text for item in kept if item.kind in _FROM_COLLECTION])
-    return [item for item in kept if item.kind not in _FROM_COLLECTION or item.text in shown]
+    return visible_additions(kept, scope) if order.explained and scope.user.role != "admin" else kept

@@ -8,7 +8,6 @@ from edge_gateway.schemes import tree
 from edge_gateway.schemes.protocol import Request
 from edge_gateway.search.rankings import Place, Ranking
 from edge_gateway.search.results import Reasons
-from edge_gateway.storage.tap import unrecorded
 
 _MOST_WORDS = 32
 _FELT_INTEREST = 0.3
@@ -21,10 +20,10 @@ def give_reasons(ranking: Ranking, places: Sequence[Place], scope: Scope) -> lis
         text: tree.all_of(tree.Term(tree.WORDS, term) for term in terms)
         for text, terms in list(ranking.related.items())[:_MOST_WORDS]
     }
-    among, asked = tree.Keys(tuple(place.key for place in places)), typed | added
+    among = tree.Keys(tuple(place.key for place in places))
+    asked = dict(sorted((typed | added).items()))  # The order of typing does not leave.
     requests = [Request(tree.all_of((among, node)), len(places)) for node in asked.values()]
-    with unrecorded():
-        answers = scope.index.search(requests) if places and requests else []
+    answers = scope.index.search(requests) if places and requests else []
     holders = {text: {ref.key for ref in answer.scores} for text, answer in zip(asked, answers, strict=False)}
     return [
         Reasons(

@@ -100,6 +100,7 @@ class Explanation(Struct, frozen=True):
     interests: list[TopicShare]
     milliseconds: dict[str, float]
     sent: list[BackendCall]
+    """Every request, in order. One that may name words of forbidden documents is only `withheld`."""
 
 
 class SearchResults(Struct, frozen=True, omit_defaults=True):

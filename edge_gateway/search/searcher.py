@@ -26,7 +26,7 @@ from edge_gateway.search.pipeline import Order, Trace, Window, rank_by_meaning, 
 from edge_gateway.search.profile import KEYWORD, SMART
 from edge_gateway.search.pruning import choose_shards
 from edge_gateway.search.rankings import Folding, Ranking, Rankings, new_search_id
-from edge_gateway.search.results import Explanation, Hit, SearchResults
+from edge_gateway.search.results import Hit, SearchResults
 from edge_gateway.search.synonym_file import SynonymFile
 from edge_gateway.search.weighting import QuerySet
 from edge_gateway.storage.reader import readable_card
@@ -59,19 +59,18 @@ class Searcher:
     prunes: bool = False
 
     def search(self, order: Order, scope: Scope) -> SearchResults:
-        knowledge = None if order.profile == KEYWORD else self.store.current()
         with recording() as calls:
+            knowledge = None if order.profile == KEYWORD else self.store.current()
             found = self._run(order, scope, knowledge)
             if not order.like and found.scope.is_exact:
                 found = self._respelt(found, order, scope, knowledge)
-        search_id = new_search_id()
-        self.rankings.save(search_id, scope.user.name, scope.collection.name, self.sealer, found.ranking)
-        explanation = (
-            explain(found.query.wording, found.scope, knowledge, found.trace, calls)
-            if order.explained
-            else None
-        )
-        return _results(search_id, found.ranking, found.hits, order, scope, explanation)
+            search_id = new_search_id()
+            self.rankings.save(search_id, scope.user.name, scope.collection.name, self.sealer, found.ranking)
+            results = _results(search_id, found.ranking, found.hits, order, scope)
+            if not order.explained:
+                return results
+            explanation = explain(found.query.wording, found.scope, knowledge, found.trace, calls)
+        return msgspec.structs.replace(results, explain=explanation)
 
     def resume(self, search_id: str, order: Order, scope: Scope) -> SearchResults:
         """Another page of an earlier search, in the order that it had then."""
@@ -204,14 +203,7 @@ def _window(query: Query, order: Order, scope: Scope, knowledge: Knowledge | Non
     return rank_by_meaning(query, order.profile, scope, knowledge, trace)
 
 
-def _results(
-    search_id: str,
-    ranking: Ranking,
-    hits: list[Hit],
-    order: Order,
-    scope: Scope,
-    explanation: Explanation | None = None,
-) -> SearchResults:
+def _results(search_id: str, ranking: Ranking, hits: list[Hit], order: Order, scope: Scope) -> SearchResults:
     has_more = len(ranking.places) > order.page.stop or not ranking.is_whole
     return SearchResults(
         search_id,
@@ -222,5 +214,4 @@ def _results(
         ranking.corrected,
         list(ranking.matching.warnings),
         count_facets(ranking, scope) if order.faceted and ranking.total else {},
-        explanation,
     )

@@ -2,8 +2,9 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
-from edge_gateway.access import OWNER, User, allow_of
+from edge_gateway.access import OWNER, User, allow_of, readers_of, source_with_readers
 from edge_gateway.documents import FileDocument
 from edge_gateway.errors import IntegrityError, NotFoundError
 from edge_gateway.schemes.protocol import Ref
@@ -28,6 +29,20 @@ def no_such_document(collection: str, document_id: str) -> NotFoundError:
 
 
 def read_document(collection: Collection, user: User, document_id: str) -> tuple[Card, FileDocument]:
+    """For a user, and so as `for_handing_out` makes it."""
+    card, document = _read_as_stored(collection, user, document_id)
+    return card, for_handing_out(document)
+
+
+def for_handing_out(document: FileDocument) -> FileDocument:
+    """An original that is a `_source` names readers, who must be today's. Its digest may then differ."""
+    if document.unindexed is None:
+        return document
+    readers = readers_of(document.allow or ())
+    return replace(document, original=source_with_readers(document.original or b"", readers))
+
+
+def _read_as_stored(collection: Collection, user: User, document_id: str) -> tuple[Card, FileDocument]:
     while True:  # Once more for each time that it is replaced while being read.
         ref, card = readable_card(collection, user, document_id)
         if document := read_whole(collection, {ref.key: card}).get(ref.key):
@@ -93,7 +108,7 @@ def read_all(
             yield {key: (group[key], document) for key, document in whole.items()}, {}
             for key in group.keys() - whole.keys():  # It is damaged, or has just been replaced.
                 try:
-                    yield {key: read_document(collection, OWNER, group[key].id)}, {}
+                    yield {key: _read_as_stored(collection, OWNER, group[key].id)}, {}
                 except IntegrityError as error:
                     yield {}, {key: f"{error} It is that of {group[key].id!r}."}
                 except NotFoundError:

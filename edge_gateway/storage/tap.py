@@ -9,7 +9,11 @@ from backends.protocols import Backend
 
 Calls = list[tuple[str, tuple[object, ...]]]
 
+WITHHELD = "withheld"
+"""Stands in for a call whose name and arguments the user is not shown."""
+
 _recording: ContextVar[Calls | None] = ContextVar("recording", default=None)
+_is_withheld: ContextVar[bool] = ContextVar("is_withheld", default=False)
 
 
 @contextmanager
@@ -24,19 +28,19 @@ def recording() -> Iterator[Calls]:
 
 
 @contextmanager
-def unrecorded(applies: bool = True) -> Iterator[None]:
-    """For calls that serve the explanation itself, or ask about words that the user may not know of."""
-    token = _recording.set(None if applies else _recording.get())
+def unrecorded() -> Iterator[None]:
+    """For calls about words that the user may not know of. Each is counted, and what it says is left out."""
+    token = _is_withheld.set(True)
     try:
         yield
     finally:
-        _recording.reset(token)
+        _is_withheld.reset(token)
 
 
 def note_call(name: str, *arguments: object) -> None:
-    """For a call that does not pass through a tapped backend."""
+    """Calls that do not pass through a tapped backend must be noted by their makers."""
     if (calls := _recording.get()) is not None:
-        calls.append((name, arguments))
+        calls.append((WITHHELD, ()) if _is_withheld.get() else (name, arguments))
 
 
 def tapped(backend: Backend) -> Backend:
@@ -54,11 +58,11 @@ class _Tap:
             return inner
         if not callable(inner):
             return _Tap(inner, f"{path}/")
-        if (calls := _recording.get()) is None:
+        if _recording.get() is None:
             return inner
 
         def call(*arguments: object) -> object:
-            calls.append((path, arguments))
+            note_call(path, *arguments)
             return inner(*arguments)
 
         return call

@@ -44,7 +44,7 @@ def health(name: str | None = None) -> Response:
     """Green if the default backend answers."""
     parameters("wait_for_status")
     if name:
-        service().count(name, {})
+        service().check(name)
     shards = len(gateway().collections(user=user()))
     counts = {
         "number_of_nodes": 1,

@@ -80,4 +80,7 @@ def test_an_existing_index_gets_the_wider_query_and_only_listed_constructs(home,
             {"highlight": {"fields": {"text": {"highlight_query": {}}}}},
         ]:
             assert "does not support" in es("POST", "/cases/_search", refused).reason
+        unfit = {"query": {"term": {"year": "no number"}}}
+        told = [door("POST", "/cases/_search", unfit) for door in (es, Proxy(gateway, "chief", "admin"))]
+        assert [(reply.status, "no number" in reply.reason) for reply in told] == [(400, False), (400, True)]
         assert es("PUT", "/cases/_doc/1", {}).status == es("DELETE", "/cases").status == 400

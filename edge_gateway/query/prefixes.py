@@ -16,6 +16,8 @@ MAX_PREFIX_WORDS = 1000
 """For all the prefixes of a query together."""
 _SCORED = 24
 _WORDS_AT_ONCE = 4000
+_RANKED = 2000
+"""Up to so many terms, a limited user's own counts alone say which are commonest."""
 _GROUP = 50
 
 
@@ -41,38 +43,32 @@ def complete(prefix: str, dictionary: Dictionary, scope: Scope, limit: int) -> C
 
 def terms_starting(prefix: str, dictionary: Dictionary, scope: Scope, limit: int) -> list[tree.Term]:
     """The terms of the user's words that start so, commonest first. One past `limit` shows that it is cut."""
-    analyzer, terms = scope.collection.analyzer, dict[tree.Term, None]()
+    counts: dict[tree.Term, int] = {}
     for batch in completions(prefix, dictionary, scope, _WORDS_AT_ONCE):
-        new = [forms for forms in batch if forms.term not in terms]
-        # The user may have such a stem only from words that start otherwise.
-        doubtful = {
-            forms
-            for forms in new
-            if forms.term.field == tree.WORDS and not analyzer.opening_of(forms.term.value).startswith(prefix)
-        }
-        if scope.collection.index.is_exact:
-            doubtful.difference_update(written_forms(scope, [forms for forms in new if forms in doubtful]))
-            new = [forms for forms in new if forms not in doubtful]
-        terms |= dict.fromkeys(forms.term for forms in new)
-        if len(terms) > limit:
+        new = [forms for forms in batch if forms.term not in counts]
+        unwritten = _unwritten(prefix, new, scope)
+        counts |= {forms.term: batch[forms] for forms in new if forms not in unwritten}
+        if len(counts) > max(limit, _RANKED):
             break
-    return list(terms)[: limit + 1]
+    if _is_checked(scope):
+        return sorted(counts, key=lambda term: (-counts[term], term.value))[: limit + 1]
+    return list(counts)[: limit + 1]
 
 
-def completions(prefix: str, dictionary: Dictionary, scope: Scope, first: int) -> Iterator[list[Forms]]:
+def completions(prefix: str, dictionary: Dictionary, scope: Scope, first: int) -> Iterator[dict[Forms, int]]:
     """In batches, the words that start so and whose terms are in the user's documents, commonest first.
 
     The first batch is made from `first` words. All words follow, so that forbidden ones crowd none out.
+    With each is the number of a limited user's documents that have the term.
     """
     words = [word for word, _ in dictionary.starting_with(prefix).most_common()]
     if prefix.isalnum():  # An identifier that starts so has a first part that does.
         words = [word for word in words if not JOINER.search(word)]
-    is_checked = scope.user.role != "admin" and scope.collection.index.is_exact
     batch = _by_term(words[:first], scope)
-    yield _readable(batch, scope) if is_checked else batch
+    yield _readable(batch, scope)
     for start in range(first, len(words), _WORDS_AT_ONCE):
         batch = _by_term(words[start : start + _WORDS_AT_ONCE], scope)
-        yield _readable(_in_readable_groups(batch, scope), scope) if is_checked else batch
+        yield _readable(_in_readable_groups(batch, scope), scope)
 
 
 def _by_term(words: list[str], scope: Scope) -> list[Forms]:
@@ -82,13 +78,34 @@ def _by_term(words: list[str], scope: Scope) -> list[Forms]:
     return [Forms(term, tuple(own)) for term, own in grouped.items()]
 
 
-def _readable(batch: list[Forms], scope: Scope) -> list[Forms]:
+def _is_checked(scope: Scope) -> bool:
+    return scope.user.role != "admin" and scope.collection.index.is_exact
+
+
+def _unwritten(prefix: str, batch: list[Forms], scope: Scope) -> set[Forms]:
+    """Those whose stem the user has only from words that start otherwise."""
+    if not _is_checked(scope):
+        return set()
+    opening_of = scope.collection.analyzer.opening_of
+    doubtful = [
+        forms
+        for forms in batch
+        if forms.term.field == tree.WORDS and not opening_of(forms.term.value).startswith(prefix)
+    ]
+    return set(doubtful).difference(written_forms(scope, doubtful))
+
+
+def _readable(batch: list[Forms], scope: Scope) -> dict[Forms, int]:
+    if not _is_checked(scope):
+        return dict.fromkeys(batch, 0)
     counts = readable_counts(scope, [forms.term for forms in batch])
-    return [forms for forms, count in zip(batch, counts, strict=True) if count]
+    return {forms: count for forms, count in zip(batch, counts, strict=True) if count}
 
 
 def _in_readable_groups(batch: list[Forms], scope: Scope) -> list[Forms]:
     """Whoever gets past the first batch may read little, so one count often rules out a whole group."""
+    if not _is_checked(scope):
+        return batch
     groups = [batch[start : start + _GROUP] for start in range(0, len(batch), _GROUP)]
     counts = readable_counts(scope, [tree.any_of(forms.term for forms in group) for group in groups])
     return [forms for group, count in zip(groups, counts, strict=True) if count for forms in group]

@@ -8,7 +8,7 @@ from edge_gateway.query.model import term_of
 from edge_gateway.query.prefixes import completions
 from edge_gateway.query.scope import Scope
 from edge_gateway.query.syntax import MAX_QUERY_CHARACTERS
-from edge_gateway.query.visibility import visible_words
+from edge_gateway.query.visibility import Forms, usual_words
 from edge_gateway.schemes import tree
 from edge_gateway.text.folding import fold
 
@@ -33,7 +33,7 @@ def complete_last_word(text: str, scope: Scope) -> list[str]:
         for term, together, count in zip(words, beside, counts, strict=True)
         if count
     }
-    ranked = [words[term] for term in sorted(ranks, key=ranks.__getitem__)]
+    ranked = [Forms(term, tuple(words[term])) for term in sorted(ranks, key=ranks.__getitem__)]
     return [text[: last.start()] + word for word in islice(_one_of_each(ranked, scope), SUGGESTIONS)]
 
 
@@ -49,12 +49,6 @@ def _candidates(prefix: str, scope: Scope) -> dict[tree.Term, list[str]]:
     return dict(islice(words.items(), _CONSIDERED))
 
 
-def _one_of_each(ranked: list[list[str]], scope: Scope) -> Iterator[str]:
-    """Which word of a term is commonest depends on all documents, so a limited user gets the shortest."""
-    if scope.user.role != "admin":
-        ranked = [sorted(sorted(words), key=len) for words in ranked]
+def _one_of_each(ranked: list[Forms], scope: Scope) -> Iterator[str]:
     for start in range(0, len(ranked), SUGGESTIONS):
-        some = ranked[start : start + SUGGESTIONS]
-        visible = set(visible_words(scope, [word for words in some for word in words]))
-        for words in some:
-            yield from [word for word in words if word in visible][:1]
+        yield from usual_words(scope, ranked[start : start + SUGGESTIONS])

@@ -4,7 +4,8 @@ Word lists and models hold the words of all documents. Whatever takes a word fro
 any limit is applied, so that neither the word nor the room that it would take tells of a forbidden document.
 """
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from backends.limits import MAX_RESULTS
@@ -17,6 +18,7 @@ from edge_gateway.text.phrases import Phrase
 
 _READ_FOR_A_WORD = 12
 _GROWTH = 12
+_COUNTED_IN_A_TEXT = 100
 
 
 class Forms(NamedTuple):
@@ -71,35 +73,56 @@ def written_forms(scope: Scope, asked: Sequence[Forms], depth: int = MAX_RESULTS
     pending, start, end = list(asked), 0, 1
     with unrecorded():
         while pending and start < depth:
-            requests = [
-                Request(tree.any_of([forms.term], scope.user.read_filter()), end) for forms in pending
-            ]
-            answers = zip(pending, scope.index.search(requests), strict=True)
-            holders = {forms: list(answer.scores) for forms, answer in answers}
+            holders = _holders(scope, pending, end)
             seen |= _found_in(scope, {forms: refs[start:] for forms, refs in holders.items()})
             pending = [forms for forms in pending if forms not in seen and len(holders[forms]) == end]
             start, end = end, min(_GROWTH * end, depth)
     return [forms for forms in asked if forms in seen]
 
 
+def usual_words(scope: Scope, asked: Sequence[Forms]) -> list[str]:
+    """Of each, the word that the user's best documents for its term use most, unless they have none.
+
+    For an administrator the order of the words, which is that of the whole collection, says so already.
+    """
+    if scope.user.role == "admin":
+        return [forms.words[0] for forms in asked]
+    uses = {forms: Counter[str]() for forms in asked}
+    with unrecorded():
+        for forms, text in _readable_texts(scope, _holders(scope, asked, _READ_FOR_A_WORD)):
+            for word in forms.words:
+                uses[forms][word] += 1 if text is None else len(Phrase(word).places(text, _COUNTED_IN_A_TEXT))
+    return [max(sorted(counts), key=counts.__getitem__) for counts in uses.values() if counts.total()]
+
+
+def _holders(scope: Scope, asked: Sequence[Forms], count: int) -> dict[Forms, list[Ref]]:
+    requests = [Request(tree.any_of([forms.term], scope.user.read_filter()), count) for forms in asked]
+    answers = zip(asked, scope.index.search(requests), strict=True)
+    return {forms: list(answer.scores) for forms, answer in answers}
+
+
 def _found_in(scope: Scope, holders: dict[Forms, list[Ref]]) -> set[Forms]:
-    """The card has the last word on who may read a document."""
+    found: set[Forms] = set()
+    for forms, text in _readable_texts(scope, holders):
+        if forms not in found and (text is None or any(Phrase(word).is_in(text) for word in forms.words)):
+            found.add(forms)
+    return found
+
+
+def _readable_texts(scope: Scope, holders: dict[Forms, list[Ref]]) -> Iterator[tuple[Forms, str | None]]:
+    """For each holder whose card admits the user. A term that is no stem needs no text, and gets `None`."""
     expected: dict[str, list[Forms]] = {}
     for forms, refs in holders.items():
         for ref in refs:
             expected.setdefault(ref.key, []).append(forms)
     stemmed = {ref for forms, refs in holders.items() if forms.term.field == tree.WORDS for ref in refs}
     others = {ref for refs in holders.values() for ref in refs} - stemmed
-    found: set[Forms] = set()
     for key, card in scope.collection.cards(others).items():
         if scope.user.may_read(card.readers):
-            found.update(expected[key])
+            yield from ((forms, None) for forms in expected[key])
     for ref, card, text in scope.collection.texts(sorted(stemmed)):
         if scope.user.may_read(card.readers):
             whole = "\n".join((text.decode(), *card.headings))
-            found |= {forms for forms in expected[ref.key] if forms not in found and _is_in(forms, whole)}
-    return found
-
-
-def _is_in(forms: Forms, text: str) -> bool:
-    return forms.term.field != tree.WORDS or any(Phrase(word).is_in(text) for word in forms.words)
+            yield from (
+                (forms, whole if forms.term.field == tree.WORDS else None) for forms in expected[ref.key]
+            )

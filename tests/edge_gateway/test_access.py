@@ -143,6 +143,15 @@ def test_what_is_sent_for_a_user_does_not_tell_which_words_others_can_read(gatew
     assert "robbery" not in [term.term for term in shown["reader"].terms]
 
 
+def test_a_suggestion_is_the_form_that_the_users_own_documents_use_most(gateway):
+    gateway.add(docs(a="governed government government"))
+    gateway.put(Document(id="b", text="governing " * 9, allow=BOARD))
+    assert [gateway.suggest("gov", user=user) for user in ("reader", "director")] == [
+        ["government"],
+        ["governing"],
+    ]
+
+
 def test_a_role_can_be_limited_to_collections(gateway, home):
     Accounts(home / "accounts.sqlite").add("clerk", "admin", [], ["files"])
     gateway.add(docs(a="report"), "files", user="clerk")

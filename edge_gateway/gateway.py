@@ -270,6 +270,8 @@ class Gateway:
             results = parts.searcher.search(
                 order, Scope(parts.collection, reader, checked_filters(filters or {}))
             )
+        if like and not search_id:
+            self._log.record(reader, "read", parts.collection.name, [like], "to find more like it")
         self._log.record(reader, "search", parts.collection.name, [hit.id for hit in results.hits])
         return results
 
@@ -281,6 +283,7 @@ class Gateway:
             v.query for v in reversed(visits.values()) if text and fold(v.query).startswith(fold(text))
         ]
         completed = complete_last_word(text, Scope(parts.collection, reader))
+        self._log.record(reader, "suggest", collection)
         return list(dict.fromkeys([*list(dict.fromkeys(earlier))[:3], *completed]))[:SUGGESTIONS]
 
     def marks(self, search_id: str, text: str, *, user: Caller = None) -> list[tuple[int, int]]:
@@ -303,7 +306,10 @@ class Gateway:
 
     def interests(self, collection: str = DEFAULT_COLLECTION, *, user: Caller = None) -> Interests:
         reader, parts = self._open(collection, user)
-        return summarise(parts.collection, parts.store.current(), parts.history, reader)
+        summary = summarise(parts.collection, parts.store.current(), parts.history, reader)
+        titled = {document.id for search in summary.history for document in search.opened}
+        self._log.record(reader, "read interests", collection, sorted(titled))
+        return summary
 
     def enable_interests(self, enabled: bool, *, user: Caller = None) -> None:
         """While it is off, in every collection, nothing joins the history, and it affects no search."""
@@ -323,7 +329,10 @@ class Gateway:
         reader, parts = self._open(collection, user)
         existing = self._home.config.existing_index(collection)
         where = existing.backend if existing else parts.collection.where
-        return status_of(parts.collection, reader, where if reader.role == "admin" else "")
+        status = status_of(parts.collection, reader, where if reader.role == "admin" else "")
+        if reader != OWNER:  # The command line asks for its own progress reports.
+            self._log.record(reader, "read status", collection)
+        return status
 
     def work(
         self, collection: str = DEFAULT_COLLECTION, *, refit: bool = False, progress: Progress = silent

@@ -14,7 +14,7 @@ from edge_gateway.progress import Report
 from edge_gateway.proxy.index import Definition
 from edge_gateway.schemes import tree
 from edge_gateway.storage.collection import Collection
-from edge_gateway.storage.reader import read_all
+from edge_gateway.storage.reader import for_handing_out, read_all
 
 _UNSAFE = re.compile(r'[\\:*?"<>|]|^[. ]+$|[. ]+$')
 _LONGEST_NAME = 200
@@ -29,7 +29,8 @@ def export(collection: Collection, folder: Path, report: Report) -> tuple[int, l
     refs, done, problems = list(collection.index.scan(tree.EVERYTHING)), 0, list[str]()
     with (folder / "documents.jsonl").open("wb") as lines, (folder / "originals.jsonl").open("wb") as paths:
         for whole, faults in read_all(collection, refs):
-            for _, document in whole.values():
+            for _, stored in whole.values():
+                document = for_handing_out(stored)
                 record, path = describe_document(document), _write_original(folder / "originals", document)
                 place = {"id": document.id, "path": path.relative_to(folder).as_posix()}
                 paths.write(msgspec.json.encode(place | {"filename": record.pop("filename")}) + b"\n")

@@ -59,7 +59,7 @@ def _on_vectors(kind: type[Space], noise: float, most_documents: int, also_learn
             raise ConfigError(
                 "That scheme needs the index server's vector index. On this backend, use sealed."
             )
-        return KnnIndex(manifests, vectors, kind, noise)
+        return KnnIndex(manifests, vectors, kind, noise, bags)
 
     return Scheme(
         open_index,

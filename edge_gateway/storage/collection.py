@@ -93,7 +93,7 @@ class Collection:
         if (most := scheme_named(self.scheme).most_documents) and added > 0 and self.count() + added > most:
             raise TooLargeError(
                 f"The scheme {self.scheme} holds at most {most:,} documents. The collection has"
-                f" {self.count():,}, and no room for {added:,} more. Migrate it to sealed."
+                f" no room for {added:,} more. Migrate it to sealed."
             )
 
     def current(self, keys: Sequence[str]) -> list[Ref]:

@@ -70,7 +70,7 @@ def visit(home):
 
 
 @pytest.mark.parametrize("spoil", [overwritten, overwritten_past_the_header])
-def test_each_database_is_named_and_service_resumes_when_it_is_restored(home, visit, spoil):
+def test_each_database_is_named_and_service_resumes_when_it_is_restored(home, visit, spoil, caplog):
     paths = sorted(home.rglob("*.sqlite"))
     assert len(paths) == 7
     for path in paths:
@@ -80,7 +80,8 @@ def test_each_database_is_named_and_service_resumes_when_it_is_restored(home, vi
                 for one in (client, create_app(starting).test_client()):
                     status, text = visit(one) or (200, "")
                     assert status == 503, path
-                    assert path.name in text
+                    # Without the accounts, nobody is known to be an administrator.
+                    assert path.name in (caplog.text if path.name == "accounts.sqlite" else text)
                     assert "damaged" in text
             assert visit(client) is None, path
 

@@ -14,7 +14,7 @@ from edge_gateway.schemes import tree
 from edge_gateway.schemes.knn.fit import Fit
 from edge_gateway.schemes.knn.space import Bag, Sources, Space
 from edge_gateway.schemes.knn.view import KnnView
-from edge_gateway.schemes.protocol import Answer, Change, Entry, Layer, Ref, Request
+from edge_gateway.schemes.protocol import Answer, Bags, Change, Entry, Layer, Ref, Request
 from edge_gateway.schemes.sealed.index import SealedIndex
 from edge_gateway.storage.commit_point import unchanged
 from edge_gateway.storage.leases import Lease
@@ -36,7 +36,10 @@ class KnnIndex:
     shards = None
     restricted = None
 
-    def __init__(self, manifests: ManifestStore, host: VectorIndex, kind: type[Space], noise: float) -> None:
+    def __init__(
+        self, manifests: ManifestStore, host: VectorIndex, kind: type[Space], noise: float, bags: Bags
+    ) -> None:
+        self._bags = bags
         self._vault = manifests.vault
         self._host = host
         self._kind = kind
@@ -79,7 +82,7 @@ class KnnIndex:
         return self.view().search(requests)
 
     def view(self) -> KnnView:
-        return KnnView(self._register.view(), self._host, self.current_fit)
+        return KnnView(self._register.view(), self._host, self.current_fit, self._bags)
 
     def scan(self, query: tree.Node) -> Iterator[Ref]:
         return self._register.scan(query)

@@ -25,7 +25,7 @@ class KnnView:
         register: Searchable,
         host: VectorIndex,
         current_fit: Callable[[], Fit | None],
-        bags: Bags | None = None,
+        bags: Bags,
     ) -> None:
         self._register = register
         self._host = host
@@ -107,7 +107,7 @@ class KnnView:
         return frozenset(ref for ref in near if ref not in matching and settled[ref] >= space.least_alone)
 
     def _true_scores(self, space: Space, weights: Bag, refs: set[Ref]) -> dict[Ref, float]:
-        if not (refs and self._bags):
+        if not refs:
             return {}
         query = space.query(weights)
         return {

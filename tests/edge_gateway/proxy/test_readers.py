@@ -5,6 +5,7 @@ import json
 import pytest
 
 from edge_gateway import Document
+from edge_gateway.office import Office
 from tests.edge_gateway.proxy.doors import Proxy
 
 CASES = {
@@ -56,6 +57,12 @@ def test_every_way_out_shows_the_readers_of_today(es, gateway):
     ):
         assert {name: source["_allow"] for name, source in shown.items()} == TODAY
     assert {name: original(name)["_allow"] for name in CASES} == {name: TODAY[name] for name in CASES}
+
+
+def test_an_export_shows_them_too(es, gateway, tmp_path):
+    Office(gateway).export("cases", tmp_path / "out")
+    for name in CASES:
+        assert json.loads((tmp_path / "out/originals" / f"{name}.json").read_text())["_allow"] == TODAY[name]
 
 
 def test_a_round_trip_and_a_copy_keep_the_readers(es, gateway):

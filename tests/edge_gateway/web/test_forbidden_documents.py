@@ -41,7 +41,7 @@ NO_DOCUMENTS = re.compile(
     r"|/es/?$|/es/(<path|_data_stream)|.*/_(refresh|settings)$"
 )
 """Routes that never open a document. Every other must be in the script."""
-UNLOGGED = re.compile(r"_cluster|feedback|dwell|/upload|suggest|status|interests|^/\?$")
+UNLOGGED = re.compile(r"_cluster|feedback|dwell|/upload")
 """Requests that show nothing of a document."""
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from edge_gateway.access import User
+from edge_gateway.accounts.names import NameCheck
 from edge_gateway.errors import ForbiddenError, GatewayError, InputError, NotFoundError
 from edge_gateway.office import Office
 from edge_gateway.proxy import searching
@@ -57,6 +58,8 @@ class Service:
     scrolls: Scrolls
     user: User
     by_meaning: bool
+    warnings: list[str]
+    """It adds what the client should be told beside the reply."""
 
     def create_index(self, name: str, body: Json) -> None:
         self.user.require_writer()
@@ -124,7 +127,9 @@ class Service:
         if any(operation.kind != "delete" for operation in operations) and not self.exists(name):
             self._make(name)
         self.index(name)
-        results = Writes(self.office.writer(name, self.user, create=False)).run(operations)
+        writes = Writes(self.office.writer(name, self.user, create=False))
+        results = writes.run(operations)
+        self.warnings.extend(NameCheck(self.office.accounts, name).warnings(writes.readers))
         # An update that changes nothing has told what the document holds.
         replies = [result[1] for result in results if not isinstance(result, GatewayError)]
         if unchanged := [reply["_id"] for reply in replies if reply["result"] == "noop"]:

@@ -27,6 +27,7 @@ from edge_gateway.proxy.index import Definition
 from edge_gateway.proxy.mapping import Mapping
 from edge_gateway.proxy.searching import version_of
 from edge_gateway.proxy.sources import encode_source, to_document
+from edge_gateway.storage.collection import Collection
 from edge_gateway.storage.revising import Current, Keep, Revised
 from edge_gateway.storage.writer import Writer
 
@@ -65,7 +66,10 @@ class Writes:
 
     def __init__(self, writer: Writer) -> None:
         self._writer = writer
-        self._mapping = Mapping(Definition.decode(writer.collection.layout.read()).mappings)
+        self._mapped_in = writer.collection
+        self._mapping = _mapping_of(self._mapped_in)
+        self.readers: set[str] = set()
+        """All that the documents named."""
 
     def run(self, operations: Sequence[Operation]) -> list[tuple[int, Json] | GatewayError]:
         """The status and reply of each. Writes to one id happen in their order."""
@@ -109,9 +113,14 @@ class Writes:
 
     def _document(self, document_id: str, data: bytes, source: Json) -> FileDocument:
         """A new field is mapped before the document that has it is stored."""
+        if (collection := self._writer.collection) is not self._mapped_in:
+            # A migration may have copied the layout before this request added to it.
+            self._mapped_in, self._mapping = collection, _mapping_of(collection)
         if self._mapping.grown(source) is not self._mapping:
-            self._writer.collection.layout.change(partial(self._grow, source))
-        return to_document(document_id, data, source, self._mapping)
+            collection.layout.change(partial(self._grow, source))
+        document = to_document(document_id, data, source, self._mapping)
+        self.readers.update(document.allow or ())
+        return document
 
     def _grow(self, source: Json, encoded: bytes | None) -> bytes:
         definition = Definition.decode(encoded) if encoded else Definition()
@@ -169,6 +178,10 @@ def _update_of(operation: Operation) -> Json:
         key: truth(given.get(key, default), key)
         for key, default in (("doc_as_upsert", False), ("detect_noop", True))
     }
+
+
+def _mapping_of(collection: Collection) -> Mapping:
+    return Mapping(Definition.decode(collection.layout.read()).mappings)
 
 
 def _source_of(document: FileDocument) -> Json:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import IO, Any
 
+from edge_gateway.access import ALLOW_KEY
 from edge_gateway.documents import MAX_TEXT_BYTES, Document, FileDocument, Problem, Source
 from edge_gateway.errors import InputError
 from edge_gateway.json_size import require_few_values
@@ -43,6 +44,10 @@ def to_document(
     rest = dict(record)
     document_id = _take(rest, "_id") or _take(rest, "id") or fallback_id
     title, text, groups = _take(rest, "title"), _take(rest, "text"), rest.pop("allow", None)
+    if (named := rest.pop(ALLOW_KEY, None)) is not None:  # A source from the Elasticsearch API.
+        if groups is not None:
+            raise InputError(f'It has both "allow" and "{ALLOW_KEY}". Name its readers once.')
+        groups = [named] if isinstance(named, str) else named
     if groups is not None and not (
         isinstance(groups, list) and all(isinstance(group, str) for group in groups)
     ):

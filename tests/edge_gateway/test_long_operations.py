@@ -12,6 +12,7 @@ from edge_gateway.errors import ConflictError
 from edge_gateway.office import Office
 from edge_gateway.storage import leases
 from edge_gateway.storage.collection import Collection
+from tests.edge_gateway.proxy.doors import Proxy
 from tests.support import Host, docs, found, open_gateway, run
 from tests.two_gateways import hurry, migrate, nth, second_home, stalling
 
@@ -120,6 +121,13 @@ def test_a_write_into_a_generation_that_was_deleted_meanwhile_is_made_again(gate
     with stalling(gateway, "put", nth(0), rekey):
         assert gateway.add(docs(c="walrus")).indexed == 1
     assert everywhere(home, other._home.path) == ["a", "b", "c"]
+
+
+def test_a_field_that_is_mapped_while_a_migration_switches_is_mapped_in_the_new_generation(gateway, other):
+    es = Proxy(gateway)
+    with stalling(gateway, "put", nth(0), lambda: migrate(other)):
+        assert es("PUT", "/default/_doc/new", {"age": 7}).status == 201
+    assert es.find("default", {"range": {"age": {"gt": 5}}}) == ["new"]
 
 
 def test_a_drop_that_was_cut_off_is_finished_by_the_next(gateway, other, home, monkeypatch):

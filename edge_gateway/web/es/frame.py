@@ -2,6 +2,7 @@
 
 import base64
 import binascii
+import json
 import zlib
 from collections.abc import Iterator
 from typing import Any, cast
@@ -25,6 +26,7 @@ PREFIX = "/es"
 MEANING_HEADER = "X-Edge-Gateway-Meaning"
 MAX_BODY_BYTES = 100 << 20
 MAX_LINES = 200_000
+_MOST_WARNINGS = 10
 
 blueprint = Blueprint("es", __name__, url_prefix=PREFIX)
 
@@ -54,6 +56,8 @@ def authenticate() -> None:
 @blueprint.after_request
 def sign(response: Response) -> Response:
     response.headers["X-Elastic-Product"] = "Elasticsearch"  # The official clients refuse to talk without it.
+    for warning in g.get("warnings", [])[:_MOST_WARNINGS]:
+        response.headers.add("Warning", f"299 Edge-Gateway {json.dumps(warning)}")  # Quoted, and in ASCII.
     return response
 
 
@@ -86,9 +90,8 @@ def error_body(error: Exception) -> Json:
 def service() -> Service:
     default = "on" if office().home.config.proxy.meaning else "off"
     asked = choice(request.headers.get(MEANING_HEADER, default), MEANING_HEADER, "on", "off", "true", "false")
-    return Service(
-        office(), cast(Scrolls, current_app.extensions["scrolls"]), user(), asked in ("on", "true")
-    )
+    scrolls = cast(Scrolls, current_app.extensions["scrolls"])
+    return Service(office(), scrolls, user(), asked in ("on", "true"), g.setdefault("warnings", []))
 
 
 def reply(body: object, status: int = 200) -> Response:

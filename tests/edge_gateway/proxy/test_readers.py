@@ -109,3 +109,22 @@ def test_queries_and_aggregations_see_the_readers_of_today(es, field):
         assert sorted(es.find("cases", query)) == expected, query
     counted = es("POST", "/cases/_search", {"aggs": {"by": {"terms": {"field": field}}}}).body["aggregations"]
     assert counted["by"]["buckets"] == [{"key": "ward", "doc_count": 4}]
+
+
+def test_a_source_that_is_posted_by_rest_keeps_its_readers(es, gateway):
+    source = {"id": "copy", "text": "walrus", "_allow": ["ward"]}
+    assert es.client.post("/api/v1/documents", json=source, headers=es.headers).status_code == 201
+    assert (gateway.get("copy").allow, gateway.get("copy").metadata) == ({"ward"}, {})
+    assert (
+        es.client.post("/api/v1/documents", json=source | {"allow": []}, headers=es.headers).status_code
+        == 400
+    )
+
+
+def test_a_reader_that_matches_nobody_gets_a_warning_header(es):
+    assert (
+        es("PUT", "/cases/_doc/new", {"text": "walrus", "_allow": ["anw\u00e4lte", "user:app"]}).status == 201
+    )
+    (warning,) = es.last.headers.getlist("Warning")
+    assert warning.isascii()
+    assert "anw\u00e4lte" in json.loads(warning.removeprefix("299 Edge-Gateway "))

@@ -41,6 +41,15 @@ class Database:
             self._db.execute("BEGIN IMMEDIATE")
             yield self._db
 
+    def unsynced(self, sql: str, *parameters: object) -> None:
+        """A write that a power cut may undo."""
+        with self._guarded():
+            self._db.execute("PRAGMA synchronous = NORMAL")
+            try:
+                self._db.execute(sql, parameters)
+            finally:
+                self._set_durability()
+
     def scrub(self) -> None:
         """Overwritten pages linger in the write-ahead log, so empty it."""
         self.rows("PRAGMA wal_checkpoint(TRUNCATE)")
@@ -58,12 +67,15 @@ class Database:
         self._db = sqlite3.connect(
             self._path, _LOCK_WAIT_SECONDS, isolation_level=None, check_same_thread=False
         )
-        self._db.execute(f"PRAGMA synchronous = {'FULL' if self._is_durable else 'NORMAL'}")
+        self._set_durability()
         self._db.execute("PRAGMA secure_delete = ON")
         self._db.execute("PRAGMA foreign_keys = ON")
         if self._format() != len(self._migrations):
             self._migrate(self._migrations)
         self._opened = opened
+
+    def _set_durability(self) -> None:
+        self._db.execute(f"PRAGMA synchronous = {'FULL' if self._is_durable else 'NORMAL'}")
 
     def _is_current(self) -> bool:
         """A restored backup may have put an earlier format into the same file."""

@@ -345,6 +345,7 @@ class Gateway:
         if parts.searcher.upstream:
             parts.searcher.upstream.tend()
         retry_erasures(self._directory, parts.collection)
+        parts.forgetting.run()
         parts.work(self._home, progress, refit=refit)
         self._rankings.expire()
 

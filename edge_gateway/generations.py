@@ -117,11 +117,11 @@ class Generations:
         deleted: list[Spec] = []
         for retired in entry.contents.retired_of(self.name):
             if only is None or retired.spec.key == only.key:
-                backend = entry.backend_of(retired.spec)
-                self.directory.collection(self.name, retired.spec, backend).destroy()
+                old = self.directory.retired_generation(retired, entry)
+                old.destroy()
                 deleted.append(retired.spec)
-                if backend != entry.listed_on:
-                    self._forget_on(backend, deleted, entry.spec)
+                if old.where != entry.listed_on:
+                    self._forget_on(old.where, deleted, entry.spec)
                 lease.commit(lambda contents: contents.forget(deleted))
 
     def _forget_on(self, former: str, deleted: list[Spec], current: Spec) -> None:

@@ -16,6 +16,7 @@ from edge_gateway.errors import InputError, IntegrityError
 from edge_gateway.failures import EXPECTED
 from edge_gateway.generations import Generations, retire_pending
 from edge_gateway.progress import Progress
+from edge_gateway.recovery.salvaging import salvaged
 from edge_gateway.recovery.verifying import wholly_indexed
 from edge_gateway.schemes.registry import PLAIN, default_scheme
 from edge_gateway.storage.catalogue import Contents, Retired, Spec
@@ -54,9 +55,10 @@ class Migration:
         scheme: str | None,
         stemmer: str | None,
         enrich: Callable[[Collection, Collection], None],
-        read_as: Callable[[Collection], Collection] = wholly_indexed,
+        *,
+        from_records: bool = False,
     ) -> Migrated:
-        """`enrich` gives the new generation what the old one has learnt."""
+        """`enrich` gives the new generation what the old one has learnt. `from_records` ignores its index."""
         configured = self.directory.home.reload().backend_of(self.name)
         old = self.generations.settled()
         if configured != old.backend and (backend, scheme or old.spec.scheme) == (
@@ -71,14 +73,14 @@ class Migration:
             raise InputError("A plain collection is someone else's index, so none is migrated from or to.")
         with self.generations.leased(old, f"The migration of {self.name!r}") as (old, lease):
             new = self._planned(old, lease, backend or old.backend, scheme, stemmer)
-            source = self.directory.collection(self.name, old.spec, old.backend)
+            source = self.directory.current_generation(self.name, old)
             target = self.directory.collection(self.name, new, old.backend_of(new))
             try:
                 with _unless_taken_over(lease):
-                    source = read_as(source)
+                    source = salvaged(source) if from_records else wholly_indexed(source)
                 copier = Copier(source, target)
-                self._copy(lease, source, target, copier, enrich)
-                documents = self._switch(old, new, lease, source, copier)
+                self._copy(lease, copier, enrich)
+                documents = self._switch(old, new, lease, copier, from_records=from_records)
             except LeaseLostError:
                 self._clear_up(old, target)
                 raise
@@ -135,11 +137,11 @@ class Migration:
     def _copy(
         self,
         lease: Lease[Contents],
-        source: Collection,
-        target: Collection,
         copier: Copier,
         enrich: Callable[[Collection, Collection], None],
     ) -> None:
+        source, target = copier.source, copier.target
+
         def report(done: int) -> None:
             lease.keep()
             show(done, total)
@@ -160,20 +162,26 @@ class Migration:
                     break
 
     def _switch(
-        self, old: Entry, new: Spec, lease: Lease[Contents], source: Collection, copier: Copier
+        self, old: Entry, new: Spec, lease: Lease[Contents], copier: Copier, *, from_records: bool
     ) -> int:
         def switch(contents: Contents) -> None:
             del contents.pending[self.name]
             contents.collections[self.name] = new.placed() if new.moved_to_id == contents.id else new
             contents.retired.append(
-                Retired(self.name, time.time(), old.spec.placed(old.backend, contents.id))
+                Retired(
+                    self.name,
+                    time.time(),
+                    old.spec.placed(old.backend, contents.id),
+                    has_sound_index=not from_records,
+                )
             )
             lease.hold_writers(contents, holds=False)
 
         with self.directory.home.lock(f"{old.spec.id}-writes"):
             lease.commit(lambda contents: lease.hold_writers(contents, holds=True))
             with _unless_taken_over(lease):
-                documents = _copy_the_rest(lease, source, copier)
+                documents = _copy_the_rest(lease, copier)
+                copier.target.manifests.inherit(None if from_records else copier.source.manifests)
             lease.commit(switch)
             self.directory.freshness.raise_floors({new.subject: new.generation})
         return documents
@@ -181,8 +189,9 @@ class Migration:
     def _clear_up(self, old: Entry, target: Collection) -> None:
         """Whoever took over has deleted what there was, but this run may have written more since."""
         with suppress(*EXPECTED):
-            pending = self.directory.catalogue(old.backend).read().pending.get(self.name)
-            if pending is None or pending.key != target.spec.key:
+            contents = self.directory.catalogue(old.backend).read()
+            in_use = (contents.pending.get(self.name), contents.collections.get(self.name))
+            if target.spec.key not in [spec.key for spec in in_use if spec]:
                 target.destroy()
 
 
@@ -196,14 +205,17 @@ def _unless_taken_over(lease: Lease[Contents]) -> Iterator[None]:
         raise
 
 
-def _copy_the_rest(lease: Lease[Contents], source: Collection, copier: Copier) -> int:
+def _copy_the_rest(lease: Lease[Contents], copier: Copier) -> int:
     """Each writer can still commit once, so go on until a pass finds nothing to do."""
     for _ in range(_LAST_PASSES):
         changes = copier.catch_up(lambda done: lease.keep())
         verified = copier.verify(lambda done: lease.keep())
-        if not changes and verified == source.count():
+        if not changes and verified == copier.source.count() and copier.has_all_restricted():
             return verified
-    raise IntegrityError("The copy does not have the documents that its source has. Nothing was switched.")
+    raise IntegrityError(
+        "The copy does not have the documents that its source has. Nothing was switched."
+        " If the index lacks some, `edge-gateway verify --rebuild` makes it anew."
+    )
 
 
 def _are_alike(begun: Spec, wanted: Spec) -> bool:

@@ -13,8 +13,8 @@ from edge_gateway.progress import Progress, silent
 from edge_gateway.query.scope import Scope
 from edge_gateway.recovery.exporting import export
 from edge_gateway.recovery.rotating import rotate_root_key
-from edge_gateway.recovery.salvaging import salvaged, stored_versions
-from edge_gateway.recovery.verifying import Verified, verify, wholly_indexed
+from edge_gateway.recovery.salvaging import stored_versions
+from edge_gateway.recovery.verifying import Verified, verify
 from edge_gateway.search.searcher import Searcher
 from edge_gateway.storage.catalogue import is_in_use
 from edge_gateway.storage.collection import Collection
@@ -76,7 +76,7 @@ class Office:
                     parts.store.save(learnt)
                 parts.work(self.gateway._home, migration.progress)
 
-        result = migration.run(backend, scheme, stemmer, enrich, salvaged if from_records else wholly_indexed)
+        result = migration.run(backend, scheme, stemmer, enrich, from_records=from_records)
         self.log.record(OWNER, "migrate", result.collection, detail=f"to {result.scheme} on {result.backend}")
         self.home.signal_work()
         return result

@@ -31,7 +31,6 @@ class Parts:
     forgetting: Forgetting
 
     def work(self, home: Home, progress: Progress, *, refit: bool = False) -> None:
-        self.forgetting.run()
         shards = home.config.shards.count
         runner = Runner(self.collection, self.store, self.history, progress, shards)
         runner.run_or_wait(home.lock(f"{self.collection.vault.prefix}-jobs"), refit=refit)
@@ -76,5 +75,5 @@ class Assembler:
             store,
             history,
             Searcher(store, self._synonyms, self._rankings, sealer, history, upstream, config.shards.prune),
-            Forgetting(collection, history),
+            Forgetting(self._directory, collection, history),
         )

@@ -6,13 +6,15 @@ from edge_gateway.interests.history import History
 from edge_gateway.schemes import tree
 from edge_gateway.schemes.registry import PLAIN
 from edge_gateway.storage.collection import Collection
+from edge_gateway.storage.directory import Directory
 
 _REST = 50
 """After a check it rests so many times as long, as each one lists the whole collection."""
 
 
 class Forgetting:
-    def __init__(self, collection: Collection, history: History) -> None:
+    def __init__(self, directory: Directory, collection: Collection, history: History) -> None:
+        self._directory = directory
         self._collection = collection
         self._history = history
         self._rests_until = 0.0
@@ -30,6 +32,8 @@ class Forgetting:
         gone = {collection.key_of(document_id): document_id for document_id in history.documents()}
         for ref in collection.index.scan(tree.EVERYTHING):
             gone.pop(ref.key, None)
+        if self._directory.open(collection.name, anew=True).spec.key != collection.spec.key:
+            return  # It has migrated, and this generation lacks the latest documents.
         history.erase_documents(gone.values())
         if is_quiet:
             history.note_checked_at(removals)

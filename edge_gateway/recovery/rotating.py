@@ -12,7 +12,6 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 
 from edge_gateway.config import EMBEDDED
-from edge_gateway.crypto.keys import Key
 from edge_gateway.crypto.root_key import KeyRing
 from edge_gateway.errors import ConflictError, RootKeyError
 from edge_gateway.storage.catalogue import Contents, KeyWrite, MissingError
@@ -54,7 +53,7 @@ class _Rotation:
         ring = self._keys.ring(anew=True)
         if not ring.is_rotating:
             ring = ring._replace(
-                current=Key.generate(), earlier=(ring.current, *ring.earlier), is_rotating=True
+                current=self._keys.successor(), earlier=(ring.current, *ring.earlier), is_rotating=True
             )
             self._store(ring := ring._replace(passphrase=passphrase or ring.passphrase))
         # Listed again, for a catalogue may have been made under the old key meanwhile.
@@ -81,7 +80,7 @@ class _Rotation:
                 self._leases[catalogue_id] = lease
 
     def _require_landed(self, contents: Contents) -> None:
-        """This home's own writes have ended: `replacing` has seen to that."""
+        """A write of this home's own is made again with the same key, so it may arrive late."""
         write = contents.key_write
         if write is None or write.home == self._directory.home.identity:
             return

@@ -2,7 +2,7 @@
 
 import copy
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import cast
@@ -46,6 +46,8 @@ def _uncommitted(collection: Collection) -> set[int]:
 class _Salvaged:
     """Answers the few questions that copying asks of an index. Each scan lists the records anew."""
 
+    restricted = None
+
     def __init__(self, collection: Collection, original: Collection) -> None:
         self._collection = collection
         self._original = original
@@ -71,29 +73,34 @@ class _Salvaged:
 
 
 class _SalvagedValue:
+    """An older record that the host has put back is not taken for one that the manifest names."""
+
     def __init__(self, value: NamedValue) -> None:
         self._value = value
 
     def read(self) -> bytes | None:
         with suppress(IntegrityError):
             return self._value.read()
-        return self._newest
+        return self._instead
 
     @cached_property
-    def _newest(self) -> bytes | None:
-        """The manifest that names it may be what is lost."""
-        try:
-            if (newest := self._value.records.newest_stored()) is not None:
+    def _instead(self) -> bytes | None:
+        records, warn = self._value.records, logging.getLogger(__name__).warning
+        with suppress(IntegrityError):
+            if not _can(records.names):
+                if (newest := records.newest_stored()) is not None:
+                    warn("%s is taken on the host's word, as the manifest is lost. Check it.", records.what)
                 return newest
-        except IntegrityError:
-            pass
-        else:
-            try:
-                self._value.records.names()
-            except IntegrityError:
-                return None  # Nothing says that there ever was one.
-        logging.getLogger(__name__).warning("%s is lost, and is left out.", self._value.records.what)
+        warn("%s is lost, and is left out.", records.what)
         return None
+
+
+def _can(read: Callable[[], object]) -> bool:
+    try:
+        read()
+    except IntegrityError:
+        return False
+    return True
 
 
 def salvaged(collection: Collection) -> Collection:

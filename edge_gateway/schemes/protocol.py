@@ -92,6 +92,9 @@ class Restricted(Protocol):
 
     def forget(self, refs: Sequence[Ref]) -> None: ...
 
+    def are_all_among(self, refs: Sequence[Ref], but_for: Collection[str]) -> bool:
+        """Whether `refs` has one of these versions for each document that has any, but for those keys."""
+
 
 class Index(Searchable, Protocol):
     is_exact: bool

@@ -4,7 +4,7 @@ A document that is replaced keeps its readers. A host that hid its entry would m
 to all. A version is entered here before it is committed, and leaves only when a write has replaced it.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from edge_gateway.access import reader_terms
@@ -41,6 +41,11 @@ class RestrictedRegister:
     def forget(self, refs: Sequence[Ref]) -> None:
         if refs:
             self.index.commit([Change(_key(ref), ref.revision, None) for ref in refs])
+
+    def are_all_among(self, refs: Sequence[Ref], but_for: Collection[str]) -> bool:
+        entered = {entry.key for entry in self.index.scan(tree.EVERYTHING)}
+        met = entered.intersection(map(_key, refs)).union(but_for)
+        return {key[:_KEY_DIGITS] for key in entered} <= {key[:_KEY_DIGITS] for key in met}
 
     def around(
         self, changes: Sequence[Change], amend: Amendment, apply: Callable[[], list[bool]]

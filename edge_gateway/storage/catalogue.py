@@ -91,6 +91,8 @@ class Retired(msgspec.Struct, frozen=True, array_like=True):
     collection: str
     since: float
     spec: Spec
+    has_sound_index: bool = True
+    """False if it was replaced by a rebuild."""
 
 
 class KeyWrite(msgspec.Struct, frozen=True):

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 import msgspec
 from msgspec import Struct
 
+from backends.errors import BackendError
 from backends.protocols import BlobStore
 from edge_gateway.errors import ConflictError, IntegrityError
 from edge_gateway.storage.freshness import ROLLBACK_ADVICE, Freshness, Position
@@ -131,7 +132,7 @@ class CommitPoint(ABC, Generic[S]):
                 self.latest = new
                 return new
             # A request that was sent twice can win, and be refused once another gateway has built on it.
-            return new if self.read().stamps.get(self.home.identity) == stamp else None
+            return new if self._after(old).stamps.get(self.home.identity) == stamp else None
 
     def lock(self, state: S, purpose: str) -> "BaseFileLock":
         """A lock of this home that is the same under every address of the backend."""
@@ -166,6 +167,14 @@ class CommitPoint(ABC, Generic[S]):
     def _title(self) -> str:
         return self.what[0].upper() + self.what[1:]
 
+    def _after(self, old: S) -> S:
+        """The state that made the host refuse a swap from `old`. A replica may take a moment to show it."""
+        for pause in REREAD_PAUSES:
+            time.sleep(pause)
+            if (state := self.read()).serial > old.serial:
+                return state
+        raise BackendError(f"The backend refused a change of {self.what}, but shows no other. Try again.")
+
     def _opened(self, sealed: bytes | None) -> S | None:
         if sealed is None:
             return self._unwritten()
@@ -195,7 +204,7 @@ def _follows(state: State, seen: Position) -> bool:
 def _stamp(state: State, home: str) -> int:
     """A time and not a count, so that a commit whose answer was lost never shares its stamp with the next."""
     stamp = max(int(time.time() * 1e6), state.stamps.pop(home, state.forgotten) + 1)
-    if len(state.stamps) >= _MOST_STAMPS:
+    while len(state.stamps) >= _MOST_STAMPS:
         oldest = min(state.stamps, key=state.stamps.__getitem__)
         state.forgotten = max(state.forgotten, state.stamps.pop(oldest))
     state.stamps[home] = stamp

@@ -21,25 +21,27 @@ class Copier:
     """A copy keeps its revision. So what is left to do shows in the two indexes, and needs no notes."""
 
     def __init__(self, source: Collection, target: Collection) -> None:
-        self._source = source
-        self._target = target
+        self.source = source
+        self.target = target
         self._verified: set[int] = set()
+        self._listed: list[Ref] = []
 
     def catch_up(self, report: Callable[[int], None]) -> int:
         """Return how many documents differed."""
-        wanted = {ref.revision: ref for ref in self._source.index.scan(tree.EVERYTHING)}
-        present = {ref.revision: ref for ref in self._target.index.scan(tree.EVERYTHING)}
+        wanted = {ref.revision: ref for ref in self.source.index.scan(tree.EVERYTHING)}
+        self._listed = list(wanted.values())
+        present = {ref.revision: ref for ref in self.target.index.scan(tree.EVERYTHING)}
         lacking = [ref for revision, ref in wanted.items() if revision not in present]
         stale = [ref for revision, ref in present.items() if revision not in wanted]
-        for cards in _groups(self._target, stale):
-            commit(self._target, [Write(Step(key, card.version, None)) for key, card in cards.items()])
+        for cards in _groups(self.target, stale):
+            commit(self.target, [Write(Step(key, card.version, None)) for key, card in cards.items()])
             report(0)
         report(done := len(wanted) - len(lacking))
-        for cards in _groups(self._source, lacking):
+        for cards in _groups(self.source, lacking):
             self._copy(cards)
             report(done := done + len(cards))
         # Last, so that the layout covers every copy.
-        for original, copy in zip(self._source.values, self._target.values, strict=True):
+        for original, copy in zip(self.source.values, self.target.values, strict=True):
             value = original.read()
             if value is not None and value != copy.read():
                 copy.overwrite(value, None)
@@ -47,11 +49,11 @@ class Copier:
 
     def verify(self, report: Callable[[int], None]) -> int:
         """Read back each new copy, and compare it with its source. Return how many are known to be sound."""
-        refs, done = list(self._target.index.scan(tree.EVERYTHING)), 0
-        for cards in _groups(self._target, [ref for ref in refs if ref.revision not in self._verified]):
-            keys = {key: self._source.key_of(card.id) for key, card in cards.items()}
-            originals = self._source.cards(self._source.current(list(keys.values())))
-            copies = read_whole(self._target, cards)
+        refs, done = list(self.target.index.scan(tree.EVERYTHING)), 0
+        for cards in _groups(self.target, [ref for ref in refs if ref.revision not in self._verified]):
+            keys = {key: self.source.key_of(card.id) for key, card in cards.items()}
+            originals = self.source.cards(self.source.current(list(keys.values())))
+            copies = read_whole(self.target, cards)
             for key, card in cards.items():
                 original = originals.get(keys[key])
                 if original and original.version == card.version:  # If not, the next catching up replaces it.
@@ -66,9 +68,16 @@ class Copier:
             report(done := done + len(cards))
         return sum(ref.revision in self._verified for ref in refs)
 
+    def has_all_restricted(self) -> bool:
+        """Whether the host hid no restricted document from the last pass. It would lose its readers."""
+        if (register := self.source.index.restricted) is None:
+            return True
+        unsettled = (entry for entry in self.source.journal.entries() if not entry.settled)
+        return register.are_all_among(self._listed, {step.key for entry in unsettled for step in entry.steps})
+
     def _copy(self, cards: dict[str, Card]) -> None:
         """Vectors come along, as they are slow to make. Concept entries are made again from them."""
-        source, target, batch = self._source, self._target, Batch(self._target)
+        source, target, batch = self.source, self.target, Batch(self.target)
         documents = read_whole(source, cards)
         long = [
             key

@@ -8,7 +8,7 @@ from backends.errors import BackendError
 from backends.protocols import Backend
 from edge_gateway.crypto.root_key import Passphrase
 from edge_gateway.documents import check_name
-from edge_gateway.errors import FormatError, NotFoundError, RootKeyError
+from edge_gateway.errors import ConfigError, FormatError, NotFoundError, RootKeyError
 from edge_gateway.failures import EXPECTED
 from edge_gateway.home import Home
 from edge_gateway.schemes.registry import PLAIN, default_scheme
@@ -17,6 +17,7 @@ from edge_gateway.storage.catalogue import (
     Catalogue,
     Contents,
     MissingError,
+    Retired,
     Spec,
     is_in_use,
     missing_collection,
@@ -150,6 +151,24 @@ class Directory:
     def collection(self, name: str, spec: Spec, backend: str) -> Collection:
         return Collection(name, spec, backend, self.backend(backend), self.freshness, self._cache)
 
+    def current_generation(self, name: str, entry: Entry) -> Collection:
+        collection = self.collection(name, entry.spec, entry.backend)
+        collection.manifests.require_inherited()
+        return collection
+
+    def retired_generation(self, retired: Retired, entry: Entry) -> Collection:
+        """Raises if its backend's name means another place here, as `embedded` does on another machine."""
+        backend, catalogue_id = entry.backend_of(retired.spec), retired.spec.moved_to_id
+        if catalogue_id and backend != entry.listed_on:
+            there = self.catalogue(backend).read()
+            was_emptied = not there.sealed and self.freshness.floor(catalogue_id)
+            if there.id != catalogue_id and not was_emptied:
+                raise ConfigError(
+                    f"An old copy of {retired.collection!r} lies on {describe(backend)} of another gateway."
+                    " Run this there."
+                )
+        return self.collection(retired.collection, retired.spec, backend)
+
     def catalogue(self, backend: str) -> Catalogue:
         def expected() -> list[str]:
             config = self.home.config
@@ -212,7 +231,7 @@ class Directory:
             )
         known, _ = self._open.get(name, (None, 0.0))
         if known is None or known.spec.key != entry.spec.key:
-            known = self.collection(name, entry.spec, entry.backend)
+            known = self.current_generation(name, entry)
         self._open[name] = known, asked
         return known
 

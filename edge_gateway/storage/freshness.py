@@ -13,6 +13,7 @@ from edge_gateway.home import Home
 
 ROLLBACK_ADVICE = "If you restored or replaced the backend on purpose, run `edge-gateway accept-rollback`."
 
+_RAISE = "INSERT INTO floors VALUES (?, ?) ON CONFLICT DO UPDATE SET serial = max(serial, excluded.serial)"
 _MIGRATIONS = (
     """
     CREATE TABLE floors (subject TEXT PRIMARY KEY, serial INTEGER NOT NULL) WITHOUT ROWID;
@@ -53,11 +54,20 @@ class Freshness:
     def raise_floors(self, serials: Mapping[str, int]) -> None:
         if serials:
             with self._db.transaction() as db:
-                db.executemany(
-                    "INSERT INTO floors VALUES (?, ?)"
-                    " ON CONFLICT DO UPDATE SET serial = max(serial, excluded.serial)",
-                    serials.items(),
-                )
+                db.executemany(_RAISE, serials.items())
+
+    def note_acknowledged(self, collection_id: str, generation: int, stamp: int) -> None:
+        """This home's commits up to this stamp came before any migration's last copy."""
+        self._db.unsynced(_RAISE, f"{collection_id} acknowledged {generation} {self.home.identity}", stamp)
+
+    def acknowledged_before(self, collection_id: str, generation: int) -> dict[str, int]:
+        """By identity, for this home has had another if it was moved."""
+        stamps: dict[str, int] = {}
+        for name, stamp in self.position(f"{collection_id} acknowledged").stamps.items():
+            earlier, home = name.split()
+            if int(earlier) < generation:
+                stamps[home] = max(stamp, stamps.get(home, 0))
+        return stamps
 
     def collections(self) -> dict[str, str]:
         """The id of each collection that this home has used, by name."""

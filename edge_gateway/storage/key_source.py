@@ -1,20 +1,22 @@
 """Where the root key is kept: a file, or behind the commands of a vault."""
 
 import fcntl
+import hashlib
 import os
 import subprocess
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from edge_gateway.crypto.keys import Key
 from edge_gateway.crypto.root_key import PASSPHRASE_VARIABLE, KeyRing, Passphrase, decode_ring, encode_ring
 from edge_gateway.crypto.sealing import Sealer
 from edge_gateway.durable import create_file, replace_file
-from edge_gateway.errors import ConflictError, RootKeyError
+from edge_gateway.errors import ConflictError, IntegrityError, RootKeyError
 from edge_gateway.home import Home
 
 _COMMAND_SECONDS = 60
+_MOST_MET = 64
 
 
 class KeySource:
@@ -24,6 +26,8 @@ class KeySource:
         self._passphrase = passphrase or os.environ.get(PASSPHRASE_VARIABLE)
         self._lock = threading.Lock()
         self._known: tuple[bytes, KeyRing] | None = None
+        self._next_key = home.path / "next.key"
+        self._met: set[bytes] = set()
         self._trusts_earlier = False
         self.is_shared = bool(self._settings.command)
         """Whether other gateways may read and replace the same copy."""
@@ -47,12 +51,16 @@ class KeySource:
 
     def sealer_of(self, sealed: bytes, purpose: str, *, is_trusted: bool) -> Sealer | None:
         """That of the key which a record names. A replaced key may have leaked, so no host may use one."""
-        for anew in (False, True):
+        digest = hashlib.sha256(sealed).digest()
+        # A rotation elsewhere may have retired the key that is held here, so a new record has it read again.
+        may_be_stale = not is_trusted and self._known is not None and digest not in self._met
+        for anew in (True,) if may_be_stale else (False, True):
             ring = self.ring(anew=anew)
             # A rotation that was under way when the key was last read may have finished since.
             in_use = 1 + (ring.is_rotating + ring.spared) * anew
             for sealer in ring.sealers(purpose)[: None if is_trusted or self._trusts_earlier else in_use]:
                 if not sealer.names_other_key(sealed):
+                    self._met = {digest, *(self._met if len(self._met) < _MOST_MET else ())}
                     return sealer
         return None
 
@@ -70,6 +78,18 @@ class KeySource:
         finally:
             self._trusts_earlier = False
 
+    def successor(self) -> Key:
+        """A new key, or the one whose storing was cut off: that write may yet arrive, and must do no harm.
+
+        Until it is stored, it lies in the home, sealed by the key that it replaces.
+        """
+        sealer, key = self.ring().sealers("next root key")[0], Key.generate()
+        if self.is_shared:
+            with suppress(FileNotFoundError, IntegrityError):
+                return Key(sealer.unseal(self._next_key.read_bytes(), b"", "The next root key"))
+            replace_file(self._next_key, sealer.seal(key.reveal_secret(), b""))
+        return key
+
     def replace(self, ring: KeyRing) -> None:
         """It is read back, as nothing may be sealed by a key that was not kept."""
         if self.is_shared:
@@ -81,6 +101,7 @@ class KeySource:
         stored = self.ring(anew=True)
         if (stored.fingerprints, stored.is_rotating) != (ring.fingerprints, ring.is_rotating):
             raise RootKeyError(f"The root key {self.where} is not the one that was just stored.")
+        self._next_key.unlink(missing_ok=True)
 
     @contextmanager
     def _store_lock(self) -> Iterator[int]:

@@ -4,6 +4,7 @@ So a record that the host withholds is an error, and is never taken for one that
 """
 
 import os
+import time
 from collections.abc import Callable
 from enum import Enum
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from edge_gateway.errors import ConflictError
 from edge_gateway.schemes.sealed.pages import File
 from edge_gateway.schemes.sealed.segment import SegmentInfo
 from edge_gateway.storage.commit_point import CommitPoint, State
+from edge_gateway.storage.freshness import Position
 from edge_gateway.storage.leases import Lease
 from edge_gateway.storage.vault import Shelf, Vault, swap
 from edge_gateway.storage.versioned import decode_versioned
@@ -84,6 +86,7 @@ class ManifestStore(CommitPoint[Manifest]):
         self.vault = vault
         self.may_be_unwritten = False
         """Format 1 gave `s3bd` no manifest."""
+        self._own_subject = f"{vault.prefix} manifest"
         self._shelf = Shelf(vault, "manifest", "i")
         what = f"the index manifest of the collection {vault.name!r}"
         super().__init__(vault.blobs, self._shelf.label(_PLACE), vault.freshness, what)
@@ -110,6 +113,28 @@ class ManifestStore(CommitPoint[Manifest]):
             lease.keep()
         return self.change(advance)
 
+    def inherit(self, source: "ManifestStore | None") -> None:
+        """Take over the stamps of the generation that this one copies, so that a fork of that still shows.
+
+        Without a source, as when the index is rebuilt, nothing is asked of any home's earlier commits.
+        """
+        earlier = source.read() if source else None
+
+        def inherit(manifest: Manifest) -> None:
+            for home, stamp in earlier.stamps.items() if earlier else ():
+                manifest.stamps[home] = max(stamp, manifest.stamps.get(home, 0))
+            forgotten = earlier.forgotten if earlier else int(time.time() * 1e6)
+            manifest.forgotten = max(forgotten, manifest.forgotten)
+
+        self.change(inherit)
+
+    def require_inherited(self) -> None:
+        """For a generation in use: it must descend from every write that this home has acknowledged."""
+        acknowledged = self._freshness.acknowledged_before(self.vault.collection_id, self.vault.generation)
+        seen = self._freshness.position(self._own_subject).stamps
+        if any(stamp > seen.get(home, 0) for home, stamp in acknowledged.items()):
+            self._freshness.advance(self._own_subject, Position(0, acknowledged))
+
     def names(self, manifest: Manifest, kind: Kind) -> list[Name]:
         if manifest.records is not None:
             return manifest.records.get(kind.folder, [])
@@ -125,7 +150,7 @@ class ManifestStore(CommitPoint[Manifest]):
         return f"{self.vault.prefix}/l/{os.urandom(16).hex()}"
 
     def _subject(self, state: Manifest) -> str:
-        return f"{self.vault.prefix} manifest"
+        return self._own_subject
 
     def _seal(self, encoded: bytes) -> bytes:
         return self._shelf.seal(_PLACE, encoded)

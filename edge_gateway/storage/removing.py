@@ -10,6 +10,7 @@ from edge_gateway import documents
 from edge_gateway.access import OWNER, User
 from edge_gateway.failures import EXPECTED
 from edge_gateway.schemes.protocol import Ref
+from edge_gateway.storage.catalogue import MissingError
 from edge_gateway.storage.collection import Collection
 from edge_gateway.storage.commit import Write, commit
 from edge_gateway.storage.commit_point import attempts
@@ -57,7 +58,7 @@ class OldCopies:
         self._collection = collection
         self._entry = entry
         retired = entry.contents.retired_of(collection.name)
-        self._retired = [one.spec for one in retired if one.spec.id == entry.spec.id]
+        self._retired = [one for one in retired if one.spec.id == entry.spec.id]
 
     def erase(self, ids: Many[str]) -> set[str]:
         """Return those to `note`. While others wait, a backend that is away does not slow each removal."""
@@ -90,11 +91,16 @@ class OldCopies:
     def _erase(self, ids: Many[str]) -> bool:
         """Return whether every old generation is rid of them. None of those is ever used again."""
         ordered, is_done = sorted(ids), True
-        for spec in self._retired:
+        for retired in self._retired:
             try:
-                old = self._directory.collection(self._collection.name, spec, self._entry.backend_of(spec))
-                for start in range(0, len(ordered), BATCH):
-                    remove(old, ordered[start : start + BATCH], OWNER)
+                old = self._directory.retired_generation(retired, self._entry)
+                if not self._directory.catalogue(old.where).read().sealed:
+                    raise MissingError("Its backend looks empty.")
+                if retired.has_sound_index:
+                    for start in range(0, len(ordered), BATCH):
+                        remove(old, ordered[start : start + BATCH], OWNER)
+                else:
+                    _delete_records(old, set(ids))
             except EXPECTED as error:
                 logging.getLogger(__name__).warning("An old copy could not be erased from: %s", error)
                 is_done = False
@@ -108,6 +114,14 @@ def retry_erasures(directory: Directory, collection: Collection) -> None:
 
 def note_unerased(ids: set[str], collection: Collection) -> None:
     collection.erasures.change(lambda stored: _encode(_decode(stored) | ids))
+
+
+def _delete_records(collection: Collection, ids: set[str]) -> None:
+    """Without the index, which takes reading every card."""
+    for cards in collection.records.all_cards():
+        collection.records.delete(
+            (collection.key_of(one.id), one.version) for one in cards if one and one.id in ids
+        )
 
 
 def _encode(ids: set[str]) -> bytes:

@@ -42,8 +42,11 @@ def write_to_current(
             if directory.open(name, anew=True).spec.key == collection.spec.key:
                 raise
             continue  # That generation has been deleted.
+        committed = collection.manifests.latest
         current, entry = _once_writers_may_go_on(directory, name)
         if current.spec.key == collection.spec.key:
+            if committed and (stamp := committed.stamps.get(directory.home.identity)):
+                directory.freshness.note_acknowledged(entry.spec.id, entry.spec.generation, stamp)
             return Written(results, current, entry)
         collection = current
 

@@ -8,7 +8,7 @@ import msgspec
 import pytest
 
 from edge_gateway import Gateway, InputError, NotFoundError
-from edge_gateway.errors import ConflictError
+from edge_gateway.errors import ConfigError, ConflictError
 from edge_gateway.office import Office
 from edge_gateway.storage import leases
 from edge_gateway.storage.collection import Collection
@@ -208,3 +208,17 @@ class TestMoving:
             ):
                 migrate(gateway, index_server.url)
         assert (everywhere(home), everywhere(tmp_path / "far")) == (["a"], ["z"])
+
+    def test_an_old_copy_on_another_gateways_own_disk_is_not_reported_as_deleted(
+        self, home, tmp_path, index_server
+    ):
+        with Gateway(home) as gateway:
+            gateway.add(docs(a="walrus"))
+            migrate(gateway, index_server.url)
+            (tmp_path / "far").mkdir(), shutil.copy(home / "root.key", tmp_path / "far")
+            with (
+                open_gateway(tmp_path / "far", f'backend.url = "{index_server.url}"') as far,
+                pytest.raises(ConfigError, match="embedded backend of another gateway"),
+            ):
+                Office(far).migration("default").delete_old()
+            assert (Office(gateway).migration("default").delete_old(), Host(home).blobs("c")) == (1, {})

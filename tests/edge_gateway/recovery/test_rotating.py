@@ -5,12 +5,14 @@ import os
 import shutil
 import subprocess
 
+import msgspec
 import pytest
 
 from edge_gateway import Gateway, IntegrityError, RootKeyError
 from edge_gateway.errors import ConflictError
 from edge_gateway.office import Office
 from edge_gateway.storage.key_source import KeySource
+from edge_gateway.storage.padding import pad
 from tests.support import COMMAND, Host, docs, eventually, found, open_gateway, run
 from tests.two_gateways import hurry, migrate, nth, second_home, stalling
 
@@ -71,6 +73,33 @@ def test_nobody_rotates_while_the_key_of_a_killed_rotation_may_still_arrive(home
     eventually((slow / "stored").exists)
     assert opens(*homes)
     assert (rotate(other), opens(*homes)) == (["embedded"], True)
+
+
+def test_a_key_that_arrives_after_its_command_failed_and_was_run_again_does_no_harm(homes, tmp_path):
+    config = homes[1] / "config.toml"
+    sound = config.read_text()
+    config.write_text(
+        sound.partition("store_command")[0] + "store_command = ['sh', '-c', 'cat > late; exit 1']"
+    )
+    with pytest.raises(RootKeyError, match="status 1"):
+        rotate(homes[1])
+    config.write_text(sound)
+    rotate(homes[1])
+    (homes[1] / "late").rename(tmp_path / "vault")
+    assert (opens(*homes), (homes[1] / "next.key").exists()) == (True, False)
+
+
+def test_a_running_gateway_refuses_a_catalogue_that_is_forged_with_the_replaced_key(home):
+    with Gateway(home) as running:
+        running.add(docs(a="walrus"))
+        contents, leaked = running._directory.catalogue("embedded").read(), Office(running).keys.ring()
+        rotate(home)
+        forged = msgspec.structs.replace(contents, serial=99, sealed=b"", stamps={}, forgotten=1 << 62)
+        Host(home).put(
+            "0", leaked.sealers("catalogue")[0].seal(pad(msgspec.msgpack.encode(forged)), b"catalogue")
+        )
+        with pytest.raises(RootKeyError, match="has since been replaced"):
+            running.collections()
 
 
 def test_force_goes_on_without_a_gateway_that_is_gone(homes, monkeypatch):

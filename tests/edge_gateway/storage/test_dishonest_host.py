@@ -14,7 +14,7 @@ from tests.edge_gateway.proxy.doors import Proxy
 from tests.share import Share
 from tests.stored.homes import unpack
 from tests.support import Host, docs, found, open_gateway
-from tests.two_gateways import hurry, migrate, second_home
+from tests.two_gateways import hurry, migrate, second_home, stalling
 
 HR = frozenset({"hr"})
 
@@ -47,6 +47,20 @@ class TestForks:
             for use in (lambda: found(gateway, "walr*"), lambda: gateway.add(docs(more="walrus"))):
                 with pytest.raises(IntegrityError, match="rolled back and then written to"):
                     use()
+
+    @pytest.mark.parametrize("migrations", [1, 2])
+    def test_one_that_another_gateway_has_migrated_since(self, home, tmp_path, scheme, migrations):
+        with open_gateway(home, f'scheme = "{scheme}"') as gateway:
+            gateway.add(docs(first="walrus"))
+        shutil.copytree(home / "backend", tmp_path / "earlier")
+        with Gateway(home) as gateway:
+            gateway.add(docs(mine="walrus"))
+        shutil.rmtree(home / "backend"), (tmp_path / "earlier").rename(home / "backend")
+        with second_home(home, tmp_path / "other") as other:
+            for _ in range(migrations):
+                migrate(other, scheme="sealed")
+        with Gateway(home) as gateway, pytest.raises(IntegrityError, match="rolled back and then written to"):
+            found(gateway, "walrus")
 
     def test_a_catalogue(self, gateway, home, tmp_path):
         gateway.add(docs(a="walrus"))
@@ -83,8 +97,11 @@ class TestAnHonestHost:
             monkeypatch.setattr(time, "sleep", lambda seconds: seconds == 2 and Host(home).put(label, newer))
             assert sorted(found(gateway, "walrus")) == ["a", "b"]
 
-    def test_may_refuse_a_swap_that_it_has_made(self, gateway, home, tmp_path):
+    @pytest.mark.parametrize("stale_reads", [0, 1])
+    def test_may_refuse_a_swap_that_it_has_made(self, gateway, home, tmp_path, monkeypatch, stale_reads):
+        monkeypatch.setattr(commit_point, "REREAD_PAUSES", (0, 0))
         gateway.add(docs(a="walrus"))
+        older = list(Host(home).blobs("i").values()) * stale_reads
         blobs, edits = gateway._directory.backend("embedded")._target.blobs, []
 
         def sent_twice(swaps):
@@ -92,6 +109,8 @@ class TestAnHonestHost:
             blobs.swap(swaps)
             with second_home(home, tmp_path / "other") as other:
                 other.add(docs(b="walrus"))
+            get = blobs.get
+            blobs.get = lambda labels: [older.pop()] if older else get(labels)
             return blobs.swap(swaps)
 
         blobs.swap = sent_twice
@@ -149,6 +168,18 @@ class TestWithheld:
             pytest.raises(IntegrityError, match="manifest"),
         ):
             other.add(docs(b="walrus"))
+
+    def test_a_rebuild_takes_no_older_record_in_place_of_one(self, gateway, home, caplog):
+        gateway.add(docs(a="walrus"))
+        value = gateway._directory.open("default").folder_readers
+        value.change(lambda _: b"wide")
+        ((label, older),) = Host(home).blobs("r").items()
+        value.change(lambda _: b"narrow")
+        withhold(home, "r"), Host(home).put(label, older)
+        with Gateway(home) as again:
+            Office(again).rebuild("default")
+            assert again._directory.open("default").folder_readers.read() is None
+        assert "is lost, and is left out" in caplog.text
 
     def test_a_lost_manifest_costs_a_rebuild_no_layout(self, gateway, home):
         es = Proxy(gateway)
@@ -217,6 +248,27 @@ class TestAHiddenIndexEntry:
         self.hide(gateway)
         with pytest.raises(IntegrityError, match="'case' is stored, but the index lacks it"):
             migrate(gateway, scheme="sealed")
+
+    def test_stops_a_migration_that_it_is_hidden_from_halfway(self, gateway):
+        with (
+            stalling(
+                gateway,
+                "put",
+                lambda blobs: any("/j/" in label for label in blobs),
+                lambda: self.hide(gateway),
+            ),
+            pytest.raises(IntegrityError, match="Nothing was switched"),
+        ):
+            migrate(gateway, scheme="sealed")
+
+    def test_is_brought_back_by_a_rebuild_and_erased_from_the_old_copy_too(self, gateway, home):
+        self.hide(gateway)
+        Office(gateway).rebuild("default")
+        assert (gateway.get("case").allow, gateway.remove(["case"]), Host(home).blobs("c")) == (
+            HR,
+            ["case"],
+            {},
+        )
 
     def test_of_the_first_release_once_it_has_been_written_to(self, tmp_path):
         with Gateway(unpack("7e9cfed", tmp_path / "released")) as gateway:

@@ -1,13 +1,15 @@
 import os
+from contextlib import nullcontext, suppress
 from functools import lru_cache
 
+import boto3
 import pytest
 from hypothesis import HealthCheck, settings
 
 from edge_gateway import model_cache
 from edge_gateway.home import Home
 from edge_gateway.model_cache import ModelCache
-from tests.services import Cluster, Kendra, serving, serving_s3
+from tests.services import Cluster, Kendra, named_server, serving, serving_s3
 from tests.support import SAMPLE, SCHEMES, TOKEN, open_gateway, running
 
 settings.register_profile(
@@ -24,7 +26,7 @@ def models(tmp_path_factory):
     os.environ.pop("EDGE_GATEWAY_PASSPHRASE", None)
     for name in [name for name in os.environ if name.startswith("AWS_")]:
         del os.environ[name]
-    os.environ |= dict.fromkeys(("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"), "dummy")
+    os.environ |= {"AWS_ACCESS_KEY_ID": "dummy", "AWS_SECRET_ACCESS_KEY": "dummy-secret"}
     os.environ |= dict.fromkeys(("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE"), os.devnull)
     os.environ |= {"AWS_EC2_METADATA_DISABLED": "true", "AWS_DEFAULT_REGION": "us-east-1"}
     # The gateways of one process share a loaded encoder, as loading it takes longer than most tests.
@@ -68,17 +70,30 @@ def index_server(tmp_path):
 
 @pytest.fixture(scope="session")
 def cluster():
-    if not (url := os.environ.get("EDGE_GATEWAY_TEST_ELASTICSEARCH")):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(
-            "EDGE_GATEWAY_TEST_ELASTICSEARCH names no cluster."
-        )
-    yield (cluster := Cluster(url))
+    """Elasticsearch itself, for where its own answers matter."""
+    yield (cluster := Cluster(named_server("ELASTICSEARCH")))
     cluster.clear_up()
 
 
 @pytest.fixture(scope="session")
-def s3():
-    with serving_s3() as url:
+def opensearch():
+    yield (cluster := Cluster(named_server("OPENSEARCH")))
+    cluster.clear_up()
+
+
+@pytest.fixture(params=["elasticsearch", "opensearch"])
+def engine(request):
+    return request.getfixturevalue("cluster" if request.param == "elasticsearch" else "opensearch")
+
+
+@pytest.fixture(scope="session")
+def s3(models):
+    """The URL of a store that has the bucket `bucket`: the real server if there is one, and else moto."""
+    is_real = os.environ.get("EDGE_GATEWAY_TEST_S3") or os.environ.get("CI")
+    with nullcontext(named_server("S3")) if is_real else serving_s3() as url:
+        client = boto3.client("s3", endpoint_url=url)
+        with suppress(client.exceptions.BucketAlreadyExists, client.exceptions.BucketAlreadyOwnedByYou):
+            client.create_bucket(Bucket="bucket")
         yield url
 
 

@@ -1,4 +1,4 @@
-"""The services that adapters are tested against: a real cluster, moto's S3, and a double of Kendra."""
+"""The services that adapters are tested against: real clusters, an S3 server, and a double of Kendra."""
 
 import base64
 import json
@@ -7,6 +7,7 @@ import threading
 from collections import Counter
 from contextlib import contextmanager
 
+import pytest
 import requests
 from werkzeug import Request, Response
 from werkzeug.serving import WSGIRequestHandler, make_server
@@ -14,6 +15,13 @@ from werkzeug.serving import WSGIRequestHandler, make_server
 from models.words import stem
 
 INDEX_ID = "11111111-2222-3333-4444-555555555555"
+
+
+def named_server(kind):
+    """What `.ci/with-servers`, or the user, has set for it."""
+    if not (value := os.environ.get(variable := f"EDGE_GATEWAY_TEST_{kind}")):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{variable} is not set.")
+    return value
 
 
 class _Quiet(WSGIRequestHandler):
@@ -34,7 +42,10 @@ def serving(app, **options):
 
 @contextmanager
 def serving_s3():
-    """moto checks a write's condition and makes the write in two steps, so requests take turns, as on S3."""
+    """moto, for a machine without the real server.
+
+    It checks a write's condition and makes the write in two steps, so requests take turns, as on S3.
+    """
     from moto.server import create_backend_app
 
     app, turn = create_backend_app("s3"), threading.Lock()
@@ -44,8 +55,25 @@ def serving_s3():
             return list(app(environ, start_response))
 
     with serving(in_turn) as url:
-        requests.put(f"{url}/bucket").raise_for_status()
         yield url
+
+
+@contextmanager
+def relaying(url, meddle):
+    """`meddle` gets a request and its headers, which it may change. It may give a response of its own."""
+
+    @Request.application
+    def relay(request):
+        headers = dict(request.headers)  # With `Host`, which is signed.
+        if (own := meddle(request, headers)) is not None:
+            return own
+        target = url + request.environ["RAW_URI"]
+        answer = requests.request(request.method, target, data=request.data, headers=headers, timeout=120)
+        kept = {name: answer.headers[name] for name in ("Content-Type", "ETag") if name in answer.headers}
+        return Response(answer.content, answer.status_code, kept)
+
+    with serving(relay) as relay_url:
+        yield relay_url
 
 
 class Cluster:
@@ -92,6 +120,7 @@ class Kendra:
         self.calls = Counter()
         self.received = b""
         self.throttled = self.failing = 0
+        self.is_unsure = False
 
     def config(self, table="backend"):
         return f'[{table}]\nurl = "kendra://{INDEX_ID}"\nendpoint_url = "{self.url}"\n'
@@ -153,6 +182,9 @@ class Kendra:
     def BatchGetDocumentStatus(self, body):
         names = [item["DocumentId"] for item in body["DocumentInfoList"]]
         assert len(names) <= 10
+        if self.is_unsure:
+            error = {"ErrorCode": "InternalError", "ErrorMessage": "No status today"}
+            return {"Errors": [error | {"DocumentId": name} for name in names]}
         states = [
             {"DocumentId": name, "DocumentStatus": self.states.get(name, "NOT_FOUND")} for name in names
         ]

@@ -14,8 +14,10 @@ from backends.errors import BackendError
 from backends.settings import Settings
 
 RETRY_PAUSES = (0.0, 0.2, 0.8)
+BUSY_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 6.4, 12.8)
+"""For a host that is alive, and has said that it cannot serve us just now."""
 _CONNECT_SECONDS = 3.0
-_PASSING_STATUSES = frozenset({429, 500, 502, 503, 504})
+_PASSING_STATUSES = frozenset({500, 502, 503, 504})
 _SLOWEST_BYTES_A_SECOND = 16 << 10
 """A reply that drips in would never meet a timeout for each read, so the whole of it has one too."""
 _WRITE_PATIENCE = 10
@@ -33,8 +35,16 @@ class _PassingError(BackendError):
     """A failure that another try may not meet."""
 
 
+class _SilenceError(BackendError):
+    """A node let the whole timeout pass."""
+
+
 class Transport:
-    """Tries a call four times, and once more for each further node. Every call must be safe to repeat."""
+    """Every call must be safe to repeat.
+
+    A call is tried four times, and once more for each further node. After a 429 it is tried for 25 s.
+    A node that times out is not asked again in that call.
+    """
 
     def __init__(
         self, nodes: Sequence[str], settings: Settings, headers: Mapping[str, str], sign: Signer | None = None
@@ -52,18 +62,29 @@ class Transport:
     def call(self, method: str, path: str, body: bytes | None, media_type: str, *, writes: bool) -> Reply:
         """The last reply, whatever its status."""
         timeout = self._timeout * (_WRITE_PATIENCE if writes else 1)
-        for pause in (*[0.0] * (len(self._nodes) - 1), *RETRY_PAUSES):
-            node = self._current
+        after_fault = iter((*[0.0] * (len(self._nodes) - 1), *RETRY_PAUSES))
+        after_busy = iter(BUSY_PAUSES)
+        silent: set[int] = set()
+        node = self._current
+        while True:
+            pause: float | None = 0.0
             try:
-                if (
-                    reply := self._attempt(node, method, path, body, media_type, timeout)
-                ).status not in _PASSING_STATUSES:
-                    return reply
+                reply = self._attempt(node, method, path, body, media_type, timeout)
+            except _SilenceError:
+                silent.add(node)
+                if len(silent) == len(self._nodes):
+                    raise
             except _PassingError:
-                pass
-            self._current = (node + 1) % len(self._nodes)
-            time.sleep(pause)
-        return self._attempt(self._current, method, path, body, media_type, timeout)
+                if (pause := next(after_fault, None)) is None:
+                    raise
+            else:
+                if reply.status != 429 and reply.status not in _PASSING_STATUSES:
+                    return reply
+                if (pause := next(after_busy if reply.status == 429 else after_fault, None)) is None:
+                    return reply
+            in_turn = [*range(node + 1, len(self._nodes)), *range(node + 1)]
+            node = self._current = next(other for other in in_turn if other not in silent)
+            time.sleep(pause or 0)
 
     def failure(self, what: str, kind: type[BackendError] = BackendError) -> BackendError:
         return kind(f"The backend at {self._nodes[self._current]} {what}.")
@@ -90,11 +111,7 @@ class Transport:
             advice = "For a private authority, set its ca_file"
             raise self.failure(f"failed the TLS handshake ({_cause(error)}). {advice}") from error
         except (requests.ReadTimeout, ReadTimeoutError, TimeoutError) as error:
-            failure = self.failure(f"timed out: it did not answer within {timeout:g} s")
-            self._current = (node + 1) % len(
-                self._nodes
-            )  # This call has waited enough, but the next may do better.
-            raise failure from error
+            raise self.failure(f"timed out: it did not answer within {timeout:g} s", _SilenceError) from error
         except HTTPError as error:
             raise self.failure(f"cut its reply short ({_cause(error)})", _PassingError) from error
         except OSError as error:

@@ -1,7 +1,9 @@
 """A part of a blob store."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
+from backends import trials
 from backends.protocols import BlobStore, Listed, Swap
 
 
@@ -25,3 +27,11 @@ class PrefixedBlobs:
     def list(self, prefix: str, after: str = "", limit: int = 1000) -> list[Listed]:
         found = self._blobs.list(self._prefix + prefix, after and self._prefix + after, limit)
         return [Listed(listed.label.removeprefix(self._prefix), listed.size) for listed in found]
+
+    @contextmanager
+    def trial(self) -> Iterator[BlobStore]:
+        with trials.trial(self._blobs) as blobs:
+            yield PrefixedBlobs(blobs, self._prefix)
+
+    def absence(self) -> str:
+        return trials.absence(self._blobs)

@@ -26,7 +26,10 @@ class Listed(Struct, frozen=True, array_like=True):
 
 
 class BlobStore(Protocol):
-    """Bytes under labels of up to 200 characters from `a-z`, `0-9`, `-` and `/`."""
+    """Bytes under labels of up to 200 characters from `a-z`, `0-9`, `-` and `/`.
+
+    A store may also have the two methods that `backends/trials.py` describes.
+    """
 
     def put(self, blobs: Mapping[str, bytes]) -> None: ...
 
@@ -87,7 +90,11 @@ class Matches(Struct, frozen=True, array_like=True):
 
 
 class TokenIndex(Protocol):
-    """Named indexes of entries, each an id, a revision and two sets of opaque tokens."""
+    """Named indexes of entries, each an id, a revision and two sets of opaque tokens.
+
+    One that limits an entry's size may have `takes(index, size)`. It says whether there is room for an entry
+    whose different tokens, with a space after each, come to so many bytes.
+    """
 
     def create(self, index: str) -> None:
         """Make the index unless it exists. Every other call fails on an index that does not."""
@@ -201,7 +208,8 @@ class Posted(Struct, frozen=True):
 
 
 class Progress(Struct, frozen=True):
-    state: Literal["indexed", "pending", "failed", "absent"]
+    state: Literal["indexed", "pending", "failed", "absent", "unknown"]
+    """It is unknown if the index gave an error in place of the document's state."""
     reason: str = ""
 
 

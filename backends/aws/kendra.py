@@ -79,6 +79,9 @@ class Kendra:
                 known[item["DocumentId"]] = Progress(
                     state, quoted(item.get("FailureReason", "no reason given"))
                 )
+            for item in answer.get("Errors", ()):
+                reason = quoted(f"{item.get('ErrorCode')}: {item.get('ErrorMessage')}")
+                known[item.get("DocumentId")] = Progress("unknown", reason)
         return [known.get(name, Progress("pending")) for name in names]
 
     def propose(self, group: str, tokens: Sequence[str], audience: Sequence[str] | None) -> list[str]:

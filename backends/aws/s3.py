@@ -1,14 +1,17 @@
 """S3 and compatible stores as a blob store: an object for each blob, and conditional writes for swaps."""
 
+import base64
 import hashlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 from backends.aws.session import CONNECTIONS, client, error_code, failures
 from backends.errors import BackendError
 from backends.limits import LABEL, require_form, require_limit
-from backends.protocols import Listed, Swap
+from backends.protocols import BlobStore, Listed, Swap
 from backends.settings import Settings
 from backends.transport import quoted
 
@@ -36,6 +39,7 @@ class _Objects:
         self._bucket, _, folder = settings.url.removeprefix("s3://").partition("/")
         self._folder = f"{folder.strip('/')}/".lstrip("/")
         self._s3 = client("s3", settings)
+        self._s3.meta.events.register("before-call.s3.DeleteObjects", _add_md5)
         self._threads = ThreadPoolExecutor(CONNECTIONS)
 
     def put(self, blobs: Mapping[str, bytes]) -> None:
@@ -74,6 +78,19 @@ class _Objects:
             found = [item for page in pages for item in page.get("Contents", ())] if limit else []
         return [Listed(item["Key"].removeprefix(self._folder), item["Size"]) for item in found]
 
+    @contextmanager
+    def trial(self) -> Iterator[BlobStore]:
+        """A swap reads first, and so sends a false condition only in a race. Here both are sent."""
+        label = f"x-check/{os.urandom(8).hex()}"
+        self.put({label: b"first"})
+        try:
+            with failures(self._url):
+                self._require_refusal(label, "If-None-Match", IfNoneMatch="*")
+                self._require_refusal(label, "If-Match", IfMatch=f'"{os.urandom(16).hex()}"')
+        finally:
+            self.delete([label])
+        yield self
+
     def close(self) -> None:
         self._threads.shutdown(cancel_futures=True)
         self._s3.close()
@@ -92,6 +109,18 @@ class _Objects:
     def _write(self, label: str, value: bytes, **condition: str) -> None:
         self._s3.put_object(Bucket=self._bucket, Key=self._folder + label, Body=value, **condition)
 
+    def _require_refusal(self, label: str, header: str, **condition: str) -> None:
+        try:
+            self._write(label, b"second", **condition)
+        except Exception as error:
+            if error_code(error) != "PreconditionFailed":
+                raise
+        else:
+            raise BackendError(
+                f"The backend {self._url} ignores {header}, so writers could overwrite each other."
+                " The store, and any proxy before it, must support conditional writes."
+            )
+
     def _swap(self, swap: Swap) -> bool:
         """After a lost race it looks again, for a repeated request loses to its own first try."""
         for _ in range(_SWAP_ATTEMPTS):
@@ -106,3 +135,9 @@ class _Objects:
             else:
                 return True
         raise BackendError(f"The backend {self._url} keeps refusing a conditional write that should hold.")
+
+
+def _add_md5(params: dict[str, Any], **_: object) -> None:
+    """botocore sends only a CRC32, and some compatible stores refuse a batch of deletions without this."""
+    digest = hashlib.md5(params["body"], usedforsecurity=False).digest()
+    params["headers"]["Content-MD5"] = base64.b64encode(digest).decode()

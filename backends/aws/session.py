@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
 import requests
 
@@ -60,6 +61,7 @@ def request_signer(settings: Settings) -> Signer:
                 raise exceptions.NoRegionError
             if (credentials := session.get_credentials()) is None:
                 raise exceptions.NoCredentialsError
+            request.url = _canonical(request.url or "")
             signed = AWSRequest(request.method, request.url, dict(request.headers), request.body)
             SigV4Auth(
                 credentials.get_frozen_credentials(), settings.aws_service, session.region_name
@@ -67,6 +69,13 @@ def request_signer(settings: Settings) -> Signer:
             request.headers.update(signed.headers.items())
 
     return sign
+
+
+def _canonical(url: str) -> str:
+    """botocore signs a query as it stands, but Amazon checks it with `*`, `,` and the like encoded."""
+    parts = urlsplit(url)
+    query = urlencode(parse_qsl(parts.query, keep_blank_values=True), quote_via=quote)
+    return parts._replace(query=query).geturl()
 
 
 def error_code(error: Exception) -> str:

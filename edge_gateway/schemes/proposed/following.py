@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import msgspec
 
-from backends.protocols import CandidateIndex
+from backends.protocols import CandidateIndex, Progress
 from edge_gateway.errors import IntegrityError
 from edge_gateway.schemes.protocol import Index, Ref
 from edge_gateway.storage.vault import Shelf, Vault
@@ -27,6 +27,8 @@ class Errand(msgspec.Struct, array_like=True):
     """`None` for a version that was replaced or removed."""
     tries: int = 1
     failure: str = ""
+    doubt: str = ""
+    """Why it may have failed. It is reported as a failure is, but the host is asked again."""
 
 
 class _Note(msgspec.Struct):
@@ -37,6 +39,12 @@ class _Note(msgspec.Struct):
 def name_of(ref: Ref) -> str:
     """Each version is a document of its own, so a slow deletion cannot take a later write with it."""
     return f"{ref.key}-{ref.revision:x}"
+
+
+def _doubt(progress: Progress, *, is_old: bool) -> str:
+    if progress.state == "unknown":
+        return f"asked for its state, it answered {progress.reason}"
+    return "it is still waiting after an hour" if progress.state == "pending" and is_old else ""
 
 
 class FollowUps:
@@ -78,7 +86,7 @@ class FollowUps:
             errand for _, note in self._notes() for errand in note.errands if errand.audience is not None
         ]
         return {
-            Ref(errand.key, errand.revision): errand.failure or None
+            Ref(errand.key, errand.revision): errand.failure or errand.doubt or None
             for errand, is_current in zip(errands, self._are_current(errands), strict=True)
             if is_current
         }
@@ -93,6 +101,7 @@ class FollowUps:
         states = self._host.progress(self._group, list(map(name_of, refs)))
         again, unwanted = {}, []
         for ref, (errand, is_current), progress in zip(refs, pairs, states, strict=True):
+            errand.doubt = _doubt(progress, is_old=is_old)
             if not is_current:
                 if progress.state == "absent" and (is_old or errand.audience is None):
                     continue

@@ -70,6 +70,28 @@ def test_a_failure_that_comes_later_is_retried_and_then_reported(gateway, kendra
     assert all("Out of order" in problem.reason for problem in failed)
 
 
+def test_an_error_in_place_of_a_state_is_reported_until_the_state_is_known(gateway, kendra):
+    kendra.is_unsure = True
+    gateway.add(docs(a="walrus"))
+    gateway.work()
+    (problem,) = gateway.status().failures
+    assert (problem.name, "InternalError: No status today" in problem.reason) == ("a", True)
+    kendra.is_unsure = False
+    kendra.catch_up()
+    gateway.work()
+    status = gateway.status()
+    assert (status.failures, status.awaiting_backend, found(gateway, "walrus")) == ([], 0, ["a"])
+
+
+def test_a_document_that_waits_too_long_is_reported(gateway, monkeypatch):
+    gateway.add(docs(a="walrus"))
+    gateway.work()
+    assert gateway.status().failures == []
+    monkeypatch.setattr(following, "_PATIENCE_SECONDS", 0)
+    gateway.work()
+    assert ["still waiting" in problem.reason for problem in gateway.status().failures] == [True]
+
+
 def test_readers_are_applied_before_the_best_hundred_are_chosen(gateway, kendra, home):
     groups = [f"g{number}" for number in range(25)]
     Accounts(home / "accounts.sqlite").add("ann", "reader", groups[10:])

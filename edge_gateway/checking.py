@@ -19,8 +19,9 @@ from backends.protocols import (
     TokenIndex,
 )
 from backends.query import Channel, Token
+from backends.trials import absence, trial
 from edge_gateway.config import CollectionConfig
-from edge_gateway.errors import ConfigError
+from edge_gateway.errors import ConfigError, IntegrityError
 from edge_gateway.failures import EXPECTED
 from edge_gateway.home import Home
 from edge_gateway.storage.catalogue import is_in_use
@@ -36,11 +37,9 @@ class Finding(Struct, frozen=True):
 
 
 def check_backend(directory: Directory, reference: str) -> Iterator[Finding]:
-    def connected() -> None:
-        if is_in_use(directory.backend(reference).blobs):
-            directory.catalogue(reference).read()
-
-    yield (first := _attempt(reference, "connection and root key", connected))
+    yield (
+        first := _attempt(reference, "connection and root key", partial(_try_catalogue, directory, reference))
+    )
     if first.problem is None:
         backend = directory.backend(reference)
         yield _attempt(
@@ -81,7 +80,25 @@ def _require(holds: bool, what: str) -> None:
         raise BackendError(f"The backend {what}, so it is not safe to use.")
 
 
-def _try_blobs(blobs: BlobStore) -> None:
+def _try_catalogue(directory: Directory, reference: str) -> None:
+    """Before anything is written, so that a backend which has lost its records is left as it is."""
+    blobs = directory.backend(reference).blobs
+    try:
+        if directory.keys.exists() or is_in_use(blobs):
+            directory.catalogue(reference).read()
+        for name in directory.freshness.collections():
+            if directory.home.config.backend_of(name) == reference:
+                directory.find(name)
+    except IntegrityError as error:
+        raise IntegrityError(f"{absence(blobs)} {error}".strip()) from error
+
+
+def _try_blobs(store: BlobStore) -> None:
+    with trial(store) as blobs:
+        _try_calls(blobs)
+
+
+def _try_calls(blobs: BlobStore) -> None:
     label, first, second = f"x-check/{os.urandom(8).hex()}", os.urandom(64), os.urandom(64)
     blobs.put({label: first})
     try:
@@ -116,7 +133,9 @@ def _try_candidates(index: CandidateIndex) -> None:
     index.prepare()
     index.post("check", [Posted(token, {token: 1}, [token])])
     try:
-        _require(index.progress("check", [token])[0].state != "failed", "fails to index a document")
+        (progress,) = index.progress("check", [token])
+        _require(progress.state != "failed", "fails to index a document")
+        _require(progress.state != "unknown", f"cannot tell a document's state ({progress.reason})")
         index.propose("check", [token], [token])
     finally:
         index.withdraw("check", [token])

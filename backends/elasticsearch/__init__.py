@@ -1,4 +1,4 @@
-"""The adapter for a stock Elasticsearch or OpenSearch cluster. It uses only what 7.0 had."""
+"""The adapter for a stock Elasticsearch or OpenSearch cluster. It needs only what 7.0 had."""
 
 from backends.elasticsearch.blobs import ClusterBlobs
 from backends.elasticsearch.cluster import Cluster
@@ -9,9 +9,10 @@ from backends.settings import Settings
 
 
 class Elasticsearch:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, first_label: str | None = None) -> None:
+        """`first_label` is the blob that a new backend gets first. No other write then makes its index."""
         self._cluster = Cluster(settings)
-        self.blobs = ClusterBlobs(self._cluster)
+        self.blobs = ClusterBlobs(self._cluster, first_label=first_label)
         self.tokens = ClusterTokens(self._cluster)
 
     def existing(self, index: str, fields: Fields) -> ExistingIndex:

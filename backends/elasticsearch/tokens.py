@@ -1,13 +1,18 @@
 """The token index: an index of the cluster for each, with BM25 over fields that are split at spaces."""
 
+import heapq
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import islice
 
 from backends import limits
-from backends.elasticsearch.cluster import Action, Cluster, Json, MissingIndexError
+from backends.elasticsearch import splitting
+from backends.elasticsearch.cluster import REQUEST_BYTES, Action, Cluster, Json
+from backends.elasticsearch.entries import Entries, matches_in, request_for
+from backends.elasticsearch.refusals import MissingIndexError
 from backends.errors import BadRequestError
 from backends.protocols import Change, Match, Matches, Search
-from backends.query import Bool, Channel, Ids, Query, Token, as_text
+from backends.query import Bool, Channel, Ids, Query, Token
 
 _FIELDS = {Channel.SCORED: "scored", Channel.FILTER: "filters"}
 _PROPERTIES = {
@@ -16,9 +21,6 @@ _PROPERTIES = {
     "scored": {"type": "text", "analyzer": "whitespace", "index_options": "freqs"},
     "filters": {"type": "text", "analyzer": "whitespace", "index_options": "docs", "norms": False},
 }
-_GROUP = 256
-_MOST_TOKENS = 4_000_000
-"""With their repeats, they then fit a request of 100 MB."""
 
 
 class ClusterTokens:
@@ -30,14 +32,15 @@ class ClusterTokens:
 
     def drop(self, index: str) -> None:
         with suppress(MissingIndexError):
-            self._cluster.call("DELETE", f"/{self._name(index)}", writes=True)
+            self._cluster.call("DELETE", self._name(index))
 
     def apply(self, index: str, changes: Sequence[Change]) -> list[bool]:
         """After a conflict it looks again, for a repeated request conflicts with its own first try."""
         limits.require_changes(changes)
         name, outcomes = self._name(index), {}
-        due = list(changes)
+        due, rounds = list(changes), self._cluster.rounds()
         while due:
+            next(rounds)
             actions = []
             for change, seen in zip(
                 due, self._cluster.get(name, [one.id for one in due], "revision"), strict=True
@@ -54,23 +57,30 @@ class ClusterTokens:
         return list(map(_revision, self._cluster.get(self._name(index), ids, "revision")))
 
     def search(self, searches: Sequence[Search]) -> list[Matches]:
-        bodies = [
-            (
-                self._name(one.index),
-                self._body(one.query, one.limit, scoring=one.limit > 0) | {"track_total_hits": one.count},
-            )
-            for one in searches
-        ]
-        return [
-            Matches(_matches(answer), answer["hits"]["total"]["value"] if one.count else None)
-            for one, answer in zip(searches, self._cluster.search(bodies), strict=True)
-        ]
+        answers: dict[int, Matches] = {}
+        by_index: dict[str, dict[int, Json]] = {}
+        for number, one in enumerate(searches):
+            name, query = self._name(one.index), self._query(one.query, one.limit, scoring=one.limit > 0)
+            if splitting.fits(query):
+                by_index.setdefault(name, {})[number] = request_for(query, one.limit, count=one.count)
+            else:
+                answers[number] = self._search_in_parts(name, query, one)
+        for name, bodies in by_index.items():
+            for number, answer in zip(bodies, self._cluster.search(name, [*bodies.values()]), strict=True):
+                count = answer["hits"]["total"]["value"] if searches[number].count else None
+                answers[number] = Matches(matches_in(answer), count)
+        return [answers[number] for number in range(len(searches))]
 
     def scan(self, index: str, query: Query, after: str = "", limit: int = 1000) -> list[Match]:
-        order = {"sort": ["key"], "search_after": [after], "track_total_hits": False}
-        return _matches(
-            self._cluster.search([(self._name(index), self._body(query, limit, scoring=False) | order)])[0]
-        )
+        entries = Entries(self._cluster, self._name(index))
+        translated = self._query(query, limit, scoring=False)
+        if splitting.fits(translated):
+            return entries.in_order(translated, after, limit)
+        found = islice(splitting.matches(entries, translated, after), limit)
+        return [Match(match.id, match.revision, 0.0) for match in found]
+
+    def takes(self, index: str, size: int) -> bool:
+        return self._cluster.takes(self._name(index), size)
 
     def commonest(self, index: str, limit: int) -> list[str]:
         raise BadRequestError("Elasticsearch does not list an index's tokens, though its host can read them.")
@@ -79,16 +89,19 @@ class ClusterTokens:
         limits.require_form(limits.INDEX_NAME, [index], "an index name")
         return f"{self._cluster.settings.index_prefix}-{index}"
 
-    def _body(self, query: Query, limit: int, *, scoring: bool) -> Json:
+    def _query(self, query: Query, limit: int, *, scoring: bool) -> Json:
         limits.require_limit(limit)
         limits.require_query(query)
-        translated = _translate(query, self._cluster.score_factor if scoring else None)
-        return {
-            "query": translated,
-            "size": limit,
-            "stored_fields": "_none_",
-            "docvalue_fields": ["key", "revision"],
-        }
+        return _translate(query, self._cluster.score_factor if scoring else None)
+
+    def _search_in_parts(self, name: str, query: Json, search: Search) -> Matches:
+        found = splitting.matches(Entries(self._cluster, name), query)
+        best: list[Match] = []
+        count = 0
+        while some := list(islice(found, limits.MAX_RESULTS)):
+            best = heapq.nlargest(search.limit, [*best, *some], key=lambda match: match.score)
+            count += len(some)
+        return Matches(best, count if search.count else None)
 
 
 def _translate(query: Query, factor: float | None) -> Json:
@@ -108,11 +121,11 @@ def _translate(query: Query, factor: float | None) -> Json:
         should = _any_of(query.should) if query.min_should else []
     else:
         should = [_translate(child, factor) for child in query.should]
-    filters = _grouped([_translate(child, None) for child in query.filter], "filter")
+    filters = [_translate(child, None) for child in query.filter]
     clauses = {
-        "must": _grouped([_translate(child, factor) for child in query.must], "must"),
-        "should": _grouped(should, "should") if query.min_should <= 1 else should,
-        "must_not": _grouped(_any_of(query.must_not), "should"),
+        "must": [_translate(child, factor) for child in query.must],
+        "should": should,
+        "must_not": _any_of(query.must_not),
         # Left with nothing required, a query would need one of `should`, or would score 1.
         "filter": filters if filters or query.must or query.min_should else [{"match_all": {}}],
         "minimum_should_match": query.min_should,
@@ -130,13 +143,6 @@ def _any_of(children: Sequence[Query]) -> list[Json]:
     return [*({"terms": {field: some}} for field, some in tokens.items()), *others]
 
 
-def _grouped(clauses: list[Json], occur: str) -> list[Json]:
-    """With the same matches and scores, and few enough that a `bool`'s four lists stay within 1,024."""
-    if len(clauses) <= _GROUP:
-        return clauses
-    return [{"bool": {occur: clauses[start : start + _GROUP]}} for start in range(0, len(clauses), _GROUP)]
-
-
 def _constant(query: Json, score: float) -> Json:
     return {"constant_score": {"filter": query, "boost": score}}
 
@@ -144,16 +150,18 @@ def _constant(query: Json, score: float) -> Json:
 def _source(change: Change) -> Json | None:
     if change.revision is None:
         return None
-    scored, filters = as_text(change.scored, _MOST_TOKENS), " ".join(change.filters)
+    filters = " ".join(change.filters)
+    scored = _repeated(change.scored, REQUEST_BYTES - len(filters))
     return {"key": change.id, "revision": change.revision, "scored": scored, "filters": filters}
+
+
+def _repeated(counts: dict[str, int], room: int) -> str:
+    """A count is given by repetition. The repeats are scaled down to fit `room`, but every token stays."""
+    once = sum(len(token) + 1 for token in counts)
+    repeats = sum((len(token) + 1) * count for token, count in counts.items()) - once
+    share = min(max(room - once, 0) / repeats, 1) if repeats else 1
+    return "".join([f"{token} " * (1 + int((count - 1) * share)) for token, count in counts.items()])
 
 
 def _revision(document: Json) -> int | None:
     return int(document["fields"]["revision"][0]) if document["found"] else None
-
-
-def _matches(answer: Json) -> list[Match]:
-    return [
-        Match(hit["fields"]["key"][0], int(hit["fields"]["revision"][0]), hit["_score"] or 0.0)
-        for hit in answer["hits"]["hits"]
-    ]

@@ -8,13 +8,15 @@ kind it can name most of the common tokens: see docs/security.md.
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from backends import protocols, query
+from edge_gateway.errors import TooLargeError
 from edge_gateway.schemes import tree
 from edge_gateway.schemes.hashing import TermHasher
-from edge_gateway.schemes.protocol import Answer, Change, Layer, Pruning, Ref, Request
+from edge_gateway.schemes.protocol import Answer, Change, Entry, Layer, Pruning, Ref, Request
 from edge_gateway.schemes.shards import TopicShards
 from edge_gateway.storage.vault import Vault
 
 _SCAN_PAGE = 5000
+_TOKEN_BYTES = 17
 
 
 class S3bdIndex:
@@ -36,6 +38,17 @@ class S3bdIndex:
 
     def unfinished(self) -> dict[Ref, str | None]:
         return {}
+
+    def admit(self, entry: Entry) -> None:
+        """Refuse a document that the backend has no room for, before it can fail a whole batch."""
+        if (takes := getattr(self._tokens, "takes", None)) is None:
+            return
+        terms = len(entry.counts) + len(set(entry.filters))
+        if not takes(self._names[Layer.WORDS], terms * _TOKEN_BYTES):
+            raise TooLargeError(
+                f"Its {terms:,} different words and values do not fit one request to the backend."
+                " Split it, raise the cluster's http.max_content_length, or use the scheme sealed."
+            )
 
     def commit(self, changes: Sequence[Change], layer: Layer = Layer.WORDS) -> list[bool]:
         return self._tokens.apply(self._names[layer], [self._encrypt_change(change) for change in changes])

@@ -13,6 +13,7 @@ from backends.settings import Settings
 from edge_gateway.config import EMBEDDED, BackendConfig, CollectionConfig, Secret
 from edge_gateway.errors import ConfigError
 from edge_gateway.home import Home
+from edge_gateway.storage import catalogue
 
 ENTRY_POINTS = "edge_gateway.backends"
 _CLUSTERS = tuple(f"{kind}+{web}" for kind in ("elasticsearch", "opensearch") for web in ("http", "https"))
@@ -32,7 +33,7 @@ class Proposing:
         self.beside.close()
 
 
-def connect(home: Home, reference: str) -> Backend:
+def connect(home: Home, reference: str, first_label: str = catalogue.LABEL) -> Backend:
     if reference == EMBEDDED:
         from backends.index_server.server import IndexServer
 
@@ -48,7 +49,7 @@ def connect(home: Home, reference: str) -> Backend:
     if kind in _CLUSTERS:
         from backends.elasticsearch import Elasticsearch
 
-        return Elasticsearch(settings)
+        return Elasticsearch(settings, first_label)
     if kind == "s3":
         from backends.aws.s3 import S3
 
@@ -60,8 +61,9 @@ def connect(home: Home, reference: str) -> Backend:
             raise ConfigError(
                 "Kendra keeps no records. Set its `records` to an S3 bucket or an index server."
             )
-        beside, part = connect(home, config.records), hashlib.sha256(config.url.encode()).hexdigest()[:8]
-        return Proposing(Kendra(settings), PrefixedBlobs(beside.blobs, f"k{part}/"), beside)
+        part = f"k{hashlib.sha256(config.url.encode()).hexdigest()[:8]}/"
+        beside = connect(home, config.records, part + first_label)
+        return Proposing(Kendra(settings), PrefixedBlobs(beside.blobs, part), beside)
     return cast(Backend, metadata.entry_points(group=ENTRY_POINTS)[kind].load()(settings))
 
 

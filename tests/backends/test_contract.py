@@ -3,6 +3,7 @@
 import hashlib
 import math
 import os
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -10,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from backends.aws.s3 import S3
-from backends.elasticsearch import Elasticsearch
+from backends.elasticsearch import Elasticsearch, splitting
 from backends.errors import BackendError, BadRequestError
 from backends.index_server.client import RemoteIndexServer
 from backends.index_server.server import IndexServer
@@ -20,7 +21,7 @@ from backends.settings import Settings
 from tests.support import TOKEN, running
 
 
-@pytest.fixture(scope="module", params=["embedded", "remote", "elasticsearch", "s3"])
+@pytest.fixture(scope="module", params=["embedded", "remote", "elasticsearch", "opensearch", "s3"])
 def backend(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("backend")
     if request.param == "embedded":
@@ -31,7 +32,7 @@ def backend(request, tmp_path_factory):
     elif request.param == "s3":
         yield S3(Settings(url="s3://bucket/contract", endpoint_url=request.getfixturevalue("s3")))
     else:
-        cluster = request.getfixturevalue("cluster")
+        cluster = request.getfixturevalue("cluster" if request.param == "elasticsearch" else "opensearch")
         yield Elasticsearch(Settings(url=cluster.url, index_prefix=cluster.new_prefix(), shards=3))
 
 
@@ -92,6 +93,12 @@ def test_listing_pages_through_one_prefix(backend, name):
     assert first + rest == [Listed(f"{name}/a/{n}", n) for n in range(5)]
 
 
+def test_a_prefix_covers_deeper_folders_and_parts_of_names(backend, name):
+    labels = [f"{name}/{rest}" for rest in ("a/a", "a/b/c", "a/d", "ab", "b")]
+    backend.blobs.put(dict.fromkeys(labels, b""))
+    assert [listed.label for listed in backend.blobs.list(f"{name}/a")] == labels[:4]
+
+
 def test_a_swap_needs_the_expected_blob_and_can_be_repeated(backend, name):
     assert backend.blobs.swap([Swap(name, None, b"1")]) == [True]
     assert backend.blobs.swap([Swap(name, None, b"2")]) == [False]
@@ -101,11 +108,32 @@ def test_a_swap_needs_the_expected_blob_and_can_be_repeated(backend, name):
     assert backend.blobs.swap([change]) == [False]
 
 
-def test_of_racing_writers_exactly_one_wins(backend, index):
+def race(attempt):
+    """The numbers of the winners, among eight writers that start together."""
+    start = threading.Barrier(8)
+
+    def run(number):
+        start.wait()
+        return attempt(number)
+
     with ThreadPoolExecutor(8) as pool:
-        swaps = pool.map(lambda n: backend.blobs.swap([Swap(index, None, bytes([n]))])[0], range(8))
-        changes = pool.map(lambda n: backend.tokens.apply(index, [Change(key(0), None, n)])[0], range(8))
-        assert (sum(swaps), sum(changes)) == (1, 1)
+        return [number for number, (won,) in enumerate(pool.map(run, range(8))) if won]
+
+
+def test_of_racing_swaps_exactly_one_wins_and_only_it_can_be_repeated(backend, name):
+    expected = None
+    for turn in range(10):
+        swaps = [Swap(name, expected, bytes([turn, number])) for number in range(8)]
+        (winner,) = race(lambda number, swaps=swaps: backend.blobs.swap([swaps[number]]))
+        assert race(lambda number, swaps=swaps: backend.blobs.swap([swaps[number]])) == [winner]
+        assert backend.blobs.get([name]) == [swaps[winner].value]
+        expected = hashlib.sha256(swaps[winner].value).digest()
+
+
+def test_of_racing_changes_exactly_one_wins(backend, index):
+    (first,) = race(lambda number: backend.tokens.apply(index, [Change(key(0), None, number)]))
+    (second,) = race(lambda number: backend.tokens.apply(index, [Change(key(0), first, 8 + number)]))
+    assert backend.tokens.lookup(index, [key(0)]) == [8 + second]
 
 
 def test_a_change_needs_the_expected_revision_and_can_be_repeated(backend, index):
@@ -143,6 +171,22 @@ def test_a_filter_may_hold_more_tokens_than_a_cluster_allows_clauses(backend, in
     backend.tokens.apply(index, [Change(key(n), None, 1, {f"t{n * 1000}": 1}) for n in range(3)])
     wide = Bool(should=tuple(scored(f"t{n}") for n in range(1500)), min_should=1)
     assert best(backend, index, Bool(filter=(wide,))).count == 2
+
+
+@pytest.mark.parametrize("needed", [1, 2])
+def test_a_query_may_score_more_tokens_than_a_cluster_allows_clauses(backend, index, needed):
+    bags = [{"t0": 1, "t1400": 2, "t2999": 1}, {"t2999": 3}, {"t1": 1, "t2": 1}, {"other": 1}]
+    backend.tokens.apply(index, [Change(key(n), None, 1, bag) for n, bag in enumerate(bags)])
+    wide, narrow = (
+        Bool(should=tuple(scored(f"t{n}", 1 + n % 3) for n in numbers), min_should=needed)
+        for numbers in (range(3000), (0, 1, 2, 1400, 2999))
+    )
+    answer, expected = best(backend, index, wide, 2), best(backend, index, narrow, 2)
+    assert answer.count == expected.count == 4 - needed
+    assert [(one.id, one.score) for one in answer.best] == [
+        (one.id, pytest.approx(one.score)) for one in expected.best
+    ]
+    assert backend.tokens.scan(index, wide) == backend.tokens.scan(index, narrow)
 
 
 def test_a_limit_of_zero_only_counts(backend, index):
@@ -196,12 +240,40 @@ def holds(query, number):
     )
 
 
-def test_any_tree_matches_what_its_logic_says(backend, index):
+def fill_with_every_mixture(backend, index):
     changes = []
     for number in range(16):
         present = {letter: 1 for letter in LETTERS if holds(scored(letter), number)}
         changes.append(Change(key(number), None, 1, present, tuple(set(LETTERS) - present.keys())))
     backend.tokens.apply(index, changes)
+
+
+def test_a_tree_that_is_asked_in_parts_gives_the_same_answer(backend, index, monkeypatch):
+    if not isinstance(backend, Elasticsearch):
+        pytest.skip("It takes any query whole.")
+    fill_with_every_mixture(backend, index)
+
+    @given(trees, trees, trees, st.integers(0, 2))
+    @settings(max_examples=60)
+    def check(one, two, three, needed):
+        query = Bool(should=(one, two, three), min_should=needed)
+        whole, scanned = best(backend, index, query), backend.tokens.scan(index, query, "4", 5)
+        with monkeypatch.context() as patch:
+            patch.setattr(splitting, "_MOST_CLAUSES", 3)
+            patch.setattr(splitting, "_REWRITTEN", 1)
+            patch.setattr(splitting, "_PAGE", 10)
+            parts = best(backend, index, query)
+            assert backend.tokens.scan(index, query, "4", 5) == scanned
+        assert parts.count == whole.count
+        assert {match.id: match.score for match in parts.best} == pytest.approx(
+            {match.id: match.score for match in whole.best}
+        )
+
+    check()
+
+
+def test_any_tree_matches_what_its_logic_says(backend, index):
+    fill_with_every_mixture(backend, index)
 
     @given(trees)
     @settings(max_examples=300)

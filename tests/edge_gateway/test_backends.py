@@ -7,21 +7,24 @@ import sys
 
 import pytest
 
+from backends.errors import BackendError
 from edge_gateway import Document
 from edge_gateway.errors import ConfigError
-from tests.support import SAMPLE, docs, found, open_gateway, run
+from tests.edge_gateway.proxy.doors import Proxy
+from tests.support import SAMPLE, SCHEMES, docs, found, open_gateway, run
 
 QUERIES = ("river bank", '"cup tie" OR hospit*', "record -sport folder:business", "police thieves bank loan")
+ENGINES = {"elasticsearch": "cluster", "opensearch": "opensearch"}
 
 
-@pytest.fixture(params=["sealed on elasticsearch", "s3bd on elasticsearch", "sealed on s3"])
+@pytest.fixture(params=[*(f"{scheme} on {kind}" for scheme in SCHEMES for kind in ENGINES), "sealed on s3"])
 def config(request):
     scheme, _, kind = request.param.split()
     if kind == "s3":
         endpoint = request.getfixturevalue("s3")
         table = f'[backend]\nurl = "s3://bucket/{os.urandom(4).hex()}"\nendpoint_url = "{endpoint}"'
     else:
-        table = request.getfixturevalue("cluster").config(shards=3)
+        table = request.getfixturevalue(ENGINES[kind]).config(shards=3)
     return f'scheme = "{scheme}"\n{table}'
 
 
@@ -46,6 +49,42 @@ def test_it_ranks_as_the_index_server_does_and_leaves_nothing_when_dropped(home,
         left = gateway._directory.backend(gateway._home.config.backend.url).blobs.list("")
         assert ([listed.label[17:18] for listed in left], gateway.collections()) == (["", "f"], [])
     assert not (home / "backend").exists()
+
+
+def test_a_cluster_that_has_lost_its_records_takes_no_write_and_fails_a_check(home, engine, scheme):
+    with open_gateway(home, f'scheme = "{scheme}"\n{engine.config()}') as gateway:
+        index = f"{gateway._home.config.backend.index_prefix}-blobs"
+        run(home, "backends", "check")
+        assert engine.call("GET", f"/{index.removesuffix('blobs')}*").json() == {}
+        gateway.add(docs(a="walrus"))
+        engine.call("DELETE", f"/{index}")
+        for call in (lambda: found(gateway, "walrus"), lambda: gateway.add(docs(b="narwhal"))):
+            with pytest.raises(BackendError, match=index):
+                call()
+    check = run(home, "backends", "check", check=False)
+    assert (check.returncode, index in check.stdout) == (1, True)
+    assert run(home, "add", SAMPLE, check=False).returncode == 1
+    assert engine.call("HEAD", f"/{index}").status_code == 404
+
+
+def test_kendra_can_keep_its_records_on_a_cluster(home, kendra, opensearch):
+    with open_gateway(home, f'{kendra.config()}records = "c"\n{opensearch.config("backends.c")}') as gateway:
+        run(home, "backends", "check")
+        gateway.add(docs(a="walrus"))
+        assert gateway.get("a").text == "walrus"
+
+
+@pytest.mark.parametrize("options", [{}, {"operator": "and"}, {"minimum_should_match": 250}])
+def test_the_longest_match_is_answered_on_a_cluster(home, engine, options):
+    words = [f"w{number}x" for number in range(500)]
+    with open_gateway(home, f'scheme = "s3bd"\n{engine.config()}') as gateway:
+        es = Proxy(gateway)
+        sources = {"all": words, "half": words[::2], "last": words[-1:], "none": ["other"]}
+        es.fill("log", {name: {"text": " ".join(some)} for name, some in sources.items()})
+        expected = (
+            ["all"] if "operator" in options else ["all", "half"] if options else ["all", "half", "last"]
+        )
+        assert es.find("log", {"match": {"text": {"query": " ".join(words)} | options}}) == expected
 
 
 def test_a_backend_refuses_a_scheme_that_it_cannot_run(home, s3, monkeypatch):

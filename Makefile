@@ -3,13 +3,14 @@ PORT ?= 8400
 KILLS ?= 200
 SEED ?= 1
 SOAK_SECONDS ?= 600
+SCHEDULES ?= 10000
 BIN := .venv/bin
 GATEWAY := $(BIN)/edge-gateway
 
 # The shell reads DOCS from the environment, so that a folder's name needs no escaping.
 export DOCS
 
-.PHONY: setup run test clients bench kills soak lint
+.PHONY: setup run test clients bench kills simulate cluster soak lint
 
 setup: .venv/installed
 	@$(GATEWAY) setup
@@ -43,6 +44,12 @@ bench: setup
 
 kills: setup
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.kills $(KILLS) $(SEED)
+
+simulate: setup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.simulation $(SCHEDULES) $(SEED)
+
+cluster: setup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.node_loss
 
 soak: setup
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.soak $(SOAK_SECONDS) $(SCHEME)

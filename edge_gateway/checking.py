@@ -37,9 +37,8 @@ class Finding(Struct, frozen=True):
 
 
 def check_backend(directory: Directory, reference: str) -> Iterator[Finding]:
-    yield (
-        first := _attempt(reference, "connection and root key", partial(_try_catalogue, directory, reference))
-    )
+    first = _attempt(reference, "connection and root key", partial(_try_catalogue, directory, reference))
+    yield first
     if first.problem is None:
         backend = directory.backend(reference)
         yield _attempt(

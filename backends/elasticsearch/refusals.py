@@ -51,7 +51,8 @@ def explain(index: str, status: int, error: Any) -> tuple[str, type[BackendError
         return f"blocks the index {name}: {quoted(cause.get('reason'))}. Lift the block{room}", BackendError
     if _TOO_MANY_CLAUSES.search(whole):
         return _answered(status, words), TooManyClausesError
-    if status in (429, 503) or _UNSETTLED.search(whole):
+    is_busy = status in (429, 503) and kind != "too_many_buckets_exception"  # Early versions give that a 503.
+    if is_busy or _UNSETTLED.search(whole):
         return _answered(status, words), UnsettledError
     return _answered(status, words), _kind(status)
 

@@ -10,4 +10,4 @@ class BadRequestError(BackendError):
 
 
 class MissingIndexError(BackendError):
-    """The index server has no index of that name."""
+    """The backend has no index of that name."""

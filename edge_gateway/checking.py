@@ -19,9 +19,9 @@ from backends.protocols import (
     TokenIndex,
 )
 from backends.query import Channel, Token
-from backends.trials import absence, trial
+from backends.trials import trial
 from edge_gateway.config import CollectionConfig
-from edge_gateway.errors import ConfigError, IntegrityError
+from edge_gateway.errors import ConfigError
 from edge_gateway.failures import EXPECTED
 from edge_gateway.home import Home
 from edge_gateway.storage.catalogue import is_in_use
@@ -81,15 +81,11 @@ def _require(holds: bool, what: str) -> None:
 
 def _try_catalogue(directory: Directory, reference: str) -> None:
     """Before anything is written, so that a backend which has lost its records is left as it is."""
-    blobs = directory.backend(reference).blobs
-    try:
-        if directory.keys.exists() or is_in_use(blobs):
-            directory.catalogue(reference).read()
-        for name in directory.freshness.collections():
-            if directory.home.config.backend_of(name) == reference:
-                directory.find(name)
-    except IntegrityError as error:
-        raise IntegrityError(f"{absence(blobs)} {error}".strip()) from error
+    if directory.keys.exists() or is_in_use(directory.backend(reference).blobs):
+        directory.catalogue(reference).read()
+    for name in directory.freshness.collections():
+        if directory.home.config.backend_of(name) == reference:
+            directory.find(name)
 
 
 def _try_blobs(store: BlobStore) -> None:

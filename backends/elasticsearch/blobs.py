@@ -7,8 +7,7 @@ from contextlib import contextmanager, suppress
 
 from backends.elasticsearch.cluster import Action, Cluster, Json
 from backends.elasticsearch.pieces import HIDDEN, Values, folder_of, id_of
-from backends.elasticsearch.refusals import MissingIndexError
-from backends.errors import BackendError
+from backends.errors import BackendError, MissingIndexError
 from backends.limits import LABEL, require_form, require_limit
 from backends.protocols import BlobStore, Listed, Swap
 from backends.transport import quoted

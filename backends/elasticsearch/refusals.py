@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from backends.errors import BackendError, BadRequestError
+from backends.errors import BackendError, BadRequestError, MissingIndexError
 from backends.transport import quoted
 
 _ADVICE = {
@@ -17,10 +17,6 @@ _UNSETTLED = re.compile(
     r"|\w*not_discovered|already_closed|retry_on_primary)|SERVICE_UNAVAILABLE/"
 )
 _TOO_MANY_CLAUSES = re.compile(r"'type': 'too_many_(nested_)?clauses|maxClauseCount|too many clauses")
-
-
-class MissingIndexError(BackendError):
-    pass
 
 
 class UnsettledError(BackendError):

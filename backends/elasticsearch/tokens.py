@@ -9,8 +9,7 @@ from backends import limits
 from backends.elasticsearch import splitting
 from backends.elasticsearch.cluster import REQUEST_BYTES, Action, Cluster, Json
 from backends.elasticsearch.entries import Entries, matches_in, request_for
-from backends.elasticsearch.refusals import MissingIndexError
-from backends.errors import BadRequestError
+from backends.errors import BadRequestError, MissingIndexError
 from backends.protocols import Change, Match, Matches, Search
 from backends.query import Bool, Channel, Ids, Query, Token
 

@@ -10,6 +10,7 @@ from collections.abc import Callable
 import msgspec
 
 from backends.protocols import BlobStore
+from backends.trials import absence
 from edge_gateway.crypto.keys import Key
 from edge_gateway.errors import IntegrityError, RootKeyError
 from edge_gateway.storage.commit_point import CommitPoint, State, attempts, unchanged
@@ -237,9 +238,10 @@ class Catalogue(CommitPoint[Contents]):
     def _missing(self) -> IntegrityError:
         if self._holds_records():
             return IntegrityError(f"The catalogue is missing from {self._where}, which holds other records.")
+        cause = f"The catalogue is missing from {self._where}. Check its address."
         if expected := self._expected():
-            return missing_collection(expected[0], self._where)
-        return MissingError(f"The catalogue is missing from {self._where}. Check its address.")
+            cause = str(missing_collection(expected[0], self._where))
+        return MissingError(f"{absence(self.blobs)} {cause}".strip())
 
     def _holds_records(self) -> bool:
         return any(first.label < _OTHERS for first in self.blobs.list("", "", 1))

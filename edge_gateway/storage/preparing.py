@@ -18,6 +18,7 @@ from edge_gateway.schemes.compact import key_terms
 from edge_gateway.schemes.fields import copies_of, metadata_terms
 from edge_gateway.schemes.protocol import Entry
 from edge_gateway.schemes.registry import COMPACT
+from edge_gateway.schemes.s3bd import S3bdIndex
 from edge_gateway.schemes.source_terms import HAS_SOURCE, source_terms
 from edge_gateway.storage.collection import Collection
 from edge_gateway.storage.commit import Write, commit
@@ -99,7 +100,10 @@ class Batch:
             content=_content(checked),
             unindexed=document.unindexed if isinstance(document, FileDocument) else None,
         )
-        return self._sealed(checked, old, card, None)
+        write = self._sealed(checked, old, card, None)
+        if isinstance(index := self._collection.index, S3bdIndex):
+            index.admit(write.entry)
+        return write
 
     def copy(self, checked: Checked, old: Version | None, card: Card, vectors: bytes | None) -> Write:
         """A version from another generation, with its vectors. The job runner does the rest again."""

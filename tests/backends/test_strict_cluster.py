@@ -14,6 +14,7 @@ from backends.protocols import Change, Listed, Search, Swap
 from backends.query import Bool, Channel, Token
 from backends.settings import Settings
 from edge_gateway.errors import TooLargeError
+from edge_gateway.schemes import s3bd
 from edge_gateway.schemes.protocol import Entry
 from tests.nodes import opensearch_nodes
 from tests.services import named_server
@@ -112,6 +113,16 @@ def test_an_entry_that_cannot_fit_is_refused_on_its_own(node, home):
         index.admit(Entry(dict.fromkeys(map(str, range(600_000)), 1), []))
         with pytest.raises(TooLargeError, match="620,000 different words"):
             index.admit(Entry(dict.fromkeys(map(str, range(620_000)), 1), []))
+
+
+def test_such_a_document_fails_by_name_and_the_rest_are_added(node, home, monkeypatch):
+    with open_gateway(home, f'scheme = "s3bd"\n{node.config()}') as gateway:
+        monkeypatch.setattr(s3bd, "_TOKEN_BYTES", 100_000)  # So that a few hundred words are too many.
+        report = gateway.add(docs(large=" ".join(f"w{n}" for n in range(500)), small="walrus"))
+        assert ([problem.name for problem in report.problems], found(gateway, "walrus")) == (
+            ["large"],
+            ["small"],
+        )
 
 
 def documents_in(node, prefix):

@@ -4,9 +4,9 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
-from backends.errors import BadRequestError
-from backends.protocols import Change, Vector
-from backends.query import Bool, Query, Token
+from .errors import BadRequestError
+from .protocols import Change, Vector
+from .query import Bool, Query, Token
 
 MAX_REQUEST_BYTES = 512 << 20
 MAX_RESULTS = 50_000

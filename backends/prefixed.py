@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from backends import trials
-from backends.protocols import BlobStore, Listed, Swap
+from . import trials
+from .protocols import BlobStore, Listed, Swap
 
 
 class PrefixedBlobs:

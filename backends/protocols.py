@@ -9,7 +9,7 @@ from typing import Any, Literal, Protocol
 
 from msgspec import Struct
 
-from backends.query import Query
+from .query import Query
 
 
 class Swap(Struct, frozen=True, array_like=True):

@@ -10,8 +10,8 @@ import requests
 from requests.adapters import HTTPAdapter
 from urllib3.exceptions import HTTPError, ReadTimeoutError
 
-from backends.errors import BackendError
-from backends.settings import Settings
+from .errors import BackendError
+from .settings import Settings
 
 RETRY_PAUSES = (0.0, 0.2, 0.8)
 BUSY_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 6.4, 12.8)
@@ -119,7 +119,8 @@ class Transport:
 
 
 def _body(response: requests.Response, timeout: float) -> bytes:
-    parts, deadline = [], time.monotonic() + timeout
+    parts = []
+    deadline = time.monotonic() + timeout
     with response:
         while part := response.raw.read1(1 << 20, decode_content=True):
             parts.append(part)

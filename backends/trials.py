@@ -2,7 +2,7 @@
 
 from contextlib import AbstractContextManager, nullcontext
 
-from backends.protocols import BlobStore
+from .protocols import BlobStore
 
 
 def trial(blobs: BlobStore) -> AbstractContextManager[BlobStore]:

@@ -11,6 +11,7 @@ from pathlib import Path
 from benchmarks import plaintext
 from benchmarks.corpus import passages, queries
 from edge_gateway import Gateway
+from tests.support import collection_of
 
 
 def hits(gateway, text):
@@ -28,7 +29,7 @@ def main(archive, count=200_000):
             (home / "config.toml").write_text(f'scheme = "{scheme}"\n[backend]\n{table}')
             gateway, started = stack.enter_context(Gateway(home)), time.perf_counter()
             gateway.add(corpus)
-            collection = gateway._parts("default").collection
+            collection = collection_of(gateway)
             collection.index.maintain()
             seconds[scheme], runners[scheme] = time.perf_counter() - started, partial(hits, gateway)
             # What the job runner would clear up, without its hour of making vectors.

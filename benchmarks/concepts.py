@@ -7,6 +7,7 @@ from pathlib import Path
 
 from benchmarks.published import open_home
 from edge_gateway import Document
+from tests.support import collection_of
 
 EXAMPLES = {
     "Ancient Artifacts Found": "shipwreck salvaging treasure",
@@ -23,7 +24,7 @@ def main(paper, others, folder):
             if setting != "alone":
                 gateway.add_files([others])
             gateway.work()
-            collection = gateway._parts("default").collection
+            collection = collection_of(gateway)
             space, analyze = collection.index.current_fit().space, collection.analyzer.analyze
             for title, query in EXAMPLES.items():
                 shared = (

@@ -8,9 +8,9 @@ from statistics import median
 
 from benchmarks import plaintext
 from edge_gateway import Gateway
-from edge_gateway.evaluation.beir import read_judged_set
-from edge_gateway.evaluation.measures import measure
-from edge_gateway.readers.records import read_lines
+from edge_gateway.evaluation.relevance.beir import read_judged_set
+from edge_gateway.evaluation.relevance.measures import measure
+from edge_gateway.ingest.json_records import read_lines
 
 
 def main(folder):

@@ -13,7 +13,8 @@ import time
 from pathlib import Path
 
 from edge_gateway import Document, Gateway
-from edge_gateway.audit.report import audit
+from edge_gateway.evaluation.leakage.report import audit
+from tests.support import collection_of
 
 
 def texts(path):
@@ -30,9 +31,7 @@ def audit_half(path, home):
     with Gateway(home) as gateway:
         gateway.add(documents[::2])
         started = time.perf_counter()
-        return audit(
-            gateway._parts("default").collection, documents[1::2]
-        ).guessing, time.perf_counter() - started
+        return audit(collection_of(gateway), documents[1::2]).guessing, time.perf_counter() - started
 
 
 if __name__ == "__main__":

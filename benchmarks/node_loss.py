@@ -11,7 +11,7 @@ from itertools import count
 from pathlib import Path
 
 from edge_gateway import Document, Gateway
-from edge_gateway.failures import EXPECTED
+from edge_gateway.base.failures import EXPECTED
 from tests.nodes import opensearch_nodes
 from tests.support import SCHEMES, eventually, found, run
 

@@ -10,11 +10,11 @@ import sys
 from pathlib import Path
 from statistics import fmean
 
-from edge_gateway.accounts import Accounts
-from edge_gateway.evaluation.measures import measure
-from edge_gateway.evaluation.run import scratch_gateway
-from edge_gateway.home import Home
+from edge_gateway.base.home import Home
+from edge_gateway.evaluation.relevance.measures import measure
+from edge_gateway.evaluation.relevance.run import scratch_gateway
 from edge_gateway.text.analyzer import analyzer_for
+from tests.support import services_of
 
 AMBIGUOUS = ("record", "player", "star", "chart", "campaign", "game", "lead", "title")
 AMBIGUOUS += ("attack", "market", "party", "net", "release", "defence", "top")
@@ -49,7 +49,7 @@ def known_item_ndcg(gateway, corpus, length, user_for):
 
 def report(gateway, corpus):
     topics = sorted({article["topic"] for article in corpus})
-    accounts, shares = Accounts(gateway._home.accounts), []
+    accounts, shares = services_of(gateway).accounts, []
     for topic in topics:
         accounts.add(topic, "reader", [])
         before = topic_share(gateway, topic, topic)

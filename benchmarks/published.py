@@ -15,12 +15,12 @@ from statistics import median
 from benchmarks.corpus import passages, queries
 from benchmarks.plaintext import race
 from edge_gateway import Gateway
-from edge_gateway.audit.inventory import take_inventory
-from edge_gateway.evaluation.beir import read_judged_set
-from edge_gateway.evaluation.measures import measure
-from edge_gateway.jobs.fitting import tend_scheme
-from edge_gateway.office import Office
-from edge_gateway.schemes.registry import SCHEMES
+from edge_gateway.admin.migration.commands import migrate
+from edge_gateway.evaluation.leakage.inventory import take_inventory
+from edge_gateway.evaluation.relevance.beir import read_judged_set
+from edge_gateway.evaluation.relevance.measures import measure
+from edge_gateway.index.schemes import SCHEMES
+from tests.support import collection_of, services_of
 
 
 def open_home(folder, config=""):
@@ -32,8 +32,8 @@ def open_home(folder, config=""):
 def index_megabytes(gateway):
     """Tokens, vectors, index pages and the fitted space. Not the sealed documents, nor concept tokens."""
     backend, holdings = (
-        gateway._home.embedded_backend,
-        take_inventory(gateway._parts("default").collection.vault),
+        services_of(gateway).home.embedded_backend,
+        take_inventory(collection_of(gateway).vault),
     )
     files = [*backend.glob("tokens/*-0/*"), *backend.glob("vectors/*.sqlite")]
     sealed = sum(one.bytes for one in holdings if one.kind in ("index pages", "vector spaces"))
@@ -67,7 +67,7 @@ def relevance(data, folder):
         for scheme in SCHEMES:
             with open_home(home := shutil.copytree(folder / name, folder / f"{name}-{scheme}")) as gateway:
                 if scheme != "sealed":
-                    Office(gateway).migrate(Office(gateway).migration("default"), None, scheme)
+                    migrate(services_of(gateway), "default", scheme=scheme)
                 judge({scheme: gateway}, judged, "keyword")
                 with open_home(home, "shards.prune = true") as pruning:
                     judge(
@@ -83,14 +83,15 @@ def speed(data, folder):
         gateways[scheme] = gateway = open_home(folder / scheme, f'scheme = "{scheme}"')
         started = time.perf_counter()
         gateway.add(corpus)
-        (collection := gateway._parts("default").collection).index.maintain()
-        tend_scheme(collection, gateway._models, 0, lambda: None, refit=False)
+        (collection := collection_of(gateway)).index.maintain()
+        with collection.manifests.job_lease() as lease:
+            services_of(gateway).fitter.tend(collection, lease)
         print(f"{scheme:13} added and fitted in {time.perf_counter() - started:.0f} s", flush=True)
     time.sleep(31)  # Merged pages are purged after half a minute.
     texts = queries(corpus, 700)
     runners = {name: partial(one.search, mode="keyword") for name, one in gateways.items()}
     for name, (middle, high) in race(runners, texts, 400).items():
-        gateways[name]._parts("default").collection.index.maintain()
+        collection_of(gateways[name]).index.maintain()
         print(
             f"{name:13} median {middle:.1f} ms, 95th {high:.1f} ms, {index_megabytes(gateways[name]):.1f} MB"
         )
@@ -98,7 +99,7 @@ def speed(data, folder):
 
 
 def early_stop(gateway, texts):
-    collection, host = gateway._parts("default").collection, gateway._directory.backend("embedded").vectors
+    collection, host = collection_of(gateway), services_of(gateway).registry.backend("embedded").vectors
     fit = collection.index.current_fit()
     trapdoors = [fit.trapdoor(dict.fromkeys(collection.analyzer.content_terms(text), 1))[0] for text in texts]
     for limit in (10, 100, 20_000):

@@ -17,8 +17,9 @@ from statistics import median, quantiles
 
 from benchmarks.corpus import passages, queries
 from edge_gateway import Gateway
-from edge_gateway.schemes.sealed.pages import PAGE_BYTES
-from models.encoder import Encoder
+from edge_gateway.index.sealed.pages import PAGE_BYTES
+from edge_gateway.models.encoder import Encoder
+from tests.support import collection_of
 
 SCHEMES = ("s3bd", "sealed")
 
@@ -45,7 +46,7 @@ def load(gateway, corpus):
     """Seconds until all is searchable by keyword, and merged."""
     started = time.perf_counter()
     gateway.add(corpus)
-    gateway._parts("default").collection.index.maintain()
+    collection_of(gateway).index.maintain()
     return time.perf_counter() - started
 
 

@@ -6,13 +6,13 @@ The cases in senses.tsv are model-labelled. Declining to choose counts as wrong.
 import csv
 from pathlib import Path
 
-from edge_gateway.home import Home
-from edge_gateway.model_cache import ModelCache
-from edge_gateway.query.model import Wording
-from edge_gateway.search.context import find_context
+from edge_gateway.base.home import Home
+from edge_gateway.learned.model_cache import ModelCache
+from edge_gateway.models.lesk import Lesk
+from edge_gateway.models.lexicon_compiler import bundled_wordnet, nltk_reader
+from edge_gateway.search.query import Wording
+from edge_gateway.search.understand.context import find_context
 from edge_gateway.text.analyzer import analyzer_for
-from models.lesk import Lesk
-from models.lexicon_compiler import bundled_wordnet, nltk_reader
 
 CASES = list(csv.DictReader(Path(__file__).with_suffix(".tsv").read_text().splitlines(), delimiter="\t"))
 

@@ -6,7 +6,7 @@ again on all that is past after every few searches.
 
 import numpy as np
 
-from models.interest import RETRAIN_AFTER, InterestRnn, recency_vote
+from edge_gateway.models.interest import RETRAIN_AFTER, InterestRnn, recency_vote
 
 TOPICS = 5
 NOISE = 0.1

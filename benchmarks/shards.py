@@ -8,18 +8,19 @@ from pathlib import Path
 
 import numpy as np
 
-from backends.index_server import clustering, counts
 from benchmarks.corpus import whole_rfcs
 from benchmarks.published import index_megabytes, open_home
-from edge_gateway.jobs.fitting import tend_scheme
+from edge_gateway.backends.index_server import clustering, counts
+from tests.support import collection_of, services_of
 
 
 def main(archive, folder):
     corpus = list(whole_rfcs(archive))
     with open_home(folder / "all", 'scheme = "s3bd"') as gateway:
         gateway.add(corpus)
-        collection, started = gateway._parts("default").collection, time.perf_counter()
-        tend_scheme(collection, gateway._models, 0, lambda: None, refit=False)
+        collection, started = collection_of(gateway), time.perf_counter()
+        with collection.manifests.job_lease() as lease:
+            services_of(gateway).fitter.tend(collection, lease)
         shards = gateway.status().shards
         print(f"{len(corpus):,} RFCs: {len(shards)} shards in {time.perf_counter() - started:.1f} s")
         for shard in shards[:8]:

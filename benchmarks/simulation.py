@@ -30,12 +30,10 @@ def kind_of(violation):
 def simulate(seeds):
     import tqdm
 
-    from edge_gateway import Gateway
     from tests.faults.simulation.plans import plan_of
     from tests.faults.simulation.running import run_plan
 
     tqdm.tqdm.monitor_interval = 0
-    Gateway.prepare_models = lambda *arguments, **options: None  # Nothing is learnt here.
     tally, failed, shown = Counter(), [], set()
     for seed in seeds:
         if violation := run_plan(plan := plan_of(seed), tally):

@@ -17,9 +17,9 @@ from typing import NamedTuple
 import requests
 
 from edge_gateway import Document
-from edge_gateway.office import Office
+from edge_gateway.admin.verifying import verify
 from tests.faults.processes import megabytes, site
-from tests.support import SAMPLE, SCHEMES
+from tests.support import SAMPLE, SCHEMES, services_of
 
 CLIENTS, DOCUMENTS, PARTS = 32, 1000, 10
 MIX = {"keyword": 45, "smart": 30, "get": 10, "put": 12, "delete": 3}
@@ -105,7 +105,7 @@ def soak(folder, scheme, seconds):
             one.result()
         outcomes = sum(tallies, Counter())
         with served.open() as gateway:
-            faults = Office(gateway).verify("default").faults + served.gateway.faults()
+            faults = verify(services_of(gateway), "default").faults + served.gateway.faults()
     failed = sum(n for kind, n in outcomes.items() if kind not in MIX)
     print(f"{scheme}: {outcomes.total():,} requests in {seconds} s, {failed} failed; {dict(outcomes)}")
     report_memory(samples)

@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from backends.errors import BackendError
-    from backends.protocols import (
+    from edge_gateway.backends.errors import BackendError
+    from edge_gateway.backends.protocols import (
         Backend,
         BlobStore,
         Change,
@@ -16,9 +16,9 @@ if TYPE_CHECKING:
         Swap,
         TokenIndex,
     )
-    from backends.settings import Settings
-    from edge_gateway.documents import AddReport, Document, Problem
-    from edge_gateway.errors import (
+    from edge_gateway.backends.settings import Settings
+    from edge_gateway.base.documents import AddReport, Document, Problem
+    from edge_gateway.base.errors import (
         ForbiddenError,
         GatewayError,
         InputError,
@@ -27,8 +27,8 @@ if TYPE_CHECKING:
         RootKeyError,
     )
     from edge_gateway.gateway import Gateway
+    from edge_gateway.models.errors import ModelError
     from edge_gateway.search.results import Hit, SearchResults
-    from models.errors import ModelError
 
 __all__ = [
     "AddReport",
@@ -58,12 +58,12 @@ __all__ = [
 ]
 
 _MODULES = (
-    "backends.errors",
-    "backends.protocols",
-    "backends.settings",
-    "models.errors",
-    "edge_gateway.errors",
-    "edge_gateway.documents",
+    "edge_gateway.backends.errors",
+    "edge_gateway.backends.protocols",
+    "edge_gateway.backends.settings",
+    "edge_gateway.models.errors",
+    "edge_gateway.base.errors",
+    "edge_gateway.base.documents",
     "edge_gateway.search.results",
     "edge_gateway.gateway",
 )

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-# `-m` puts the current directory first, where someone's own models.py would hide our package.
+# `-m` puts the current directory first, where someone's own click.py or json.py would be imported.
 if not sys.flags.safe_path and Path(sys.path[0]).resolve() != Path(__file__).resolve().parent.parent:
     del sys.path[0]
 

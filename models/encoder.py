@@ -6,11 +6,13 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from more_itertools import chunked
 from numpy.typing import NDArray
 
-from models.errors import ModelError
+from .errors import ModelError
 
 Vectors = NDArray[np.float32]
 
@@ -87,10 +89,9 @@ class Encoder:
         """Embed very short texts, for which a run each would be mostly overhead, in batches of one length."""
         tokens = [self._tokenize(word) for word in words]
         order = sorted(range(len(words)), key=lambda row: len(tokens[row]))
-        batches = []
+        batches: list[list[Any]] = []
         for _, group in groupby((tokens[row] for row in order), key=len):
-            alike = list(group)
-            batches += [alike[start : start + _WORD_BATCH] for start in range(0, len(alike), _WORD_BATCH)]
+            batches += chunked(group, _WORD_BATCH)
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             return np.concatenate(list(pool.map(self._run, batches)))[np.argsort(order)]
 

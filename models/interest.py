@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.encoder import Vectors
+from .encoder import Vectors
 
 MIN_HISTORY = 16
 """The fewest searches that the RNN is trained on."""

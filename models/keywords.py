@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from models.words import STOP_WORDS
+from .words import STOP_WORDS
 
 
 @cache

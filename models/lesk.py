@@ -12,10 +12,10 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from models.encoder import Vectors, unit
-from models.lexicon import Lexicon, Sense, Synset
-from models.word_vectors import WordVectors
-from models.words import content_words, stem
+from .encoder import Vectors, unit
+from .lexicon import Lexicon, Sense, Synset
+from .word_vectors import WordVectors
+from .words import content_words, stem
 
 # Chosen on the tuning half of benchmarks/senses.tsv.
 _OVERLAP = 2.0

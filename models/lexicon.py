@@ -9,7 +9,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from models.errors import ModelError
+from .errors import ModelError
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
 
-from models.errors import ModelError
+from .errors import ModelError
 
 _SCHEMA = """
 CREATE TABLE synsets (id INTEGER PRIMARY KEY, name, lemmas, definition, examples, related, proper);
@@ -68,7 +68,9 @@ def compile_lexicon(source: Path, target: Path, progress: Callable[[int, int], N
             pos = synset.pos().replace("s", "a")
             for lemma in synset.lemmas():
                 name = lemma.name().lower()
-                rank = wordnet._lemma_pos_offset_map[name][pos].index(synset.offset())
+                # NLTK's public `synsets` would mix in the senses of other forms of the word.
+                offsets = wordnet._lemma_pos_offset_map[name][pos]  # noqa: SLF001
+                rank = offsets.index(synset.offset())
                 row = (_spaced(name), pos, rank, counts.get(lemma.key(), 0), number)
                 db.execute("INSERT OR IGNORE INTO senses VALUES (?, ?, ?, ?, ?)", row)
             progress(number + 1, len(synsets))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from models.encoder import Vectors
+from .encoder import Vectors
 
 _CLUSTERS = (4, 16)
 _DOCUMENTS_PER_CLUSTER = 5

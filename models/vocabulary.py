@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from models.encoder import Vectors, unit
+from .encoder import Vectors, unit
 
 
 class Vocabulary:
@@ -36,7 +36,8 @@ class Vocabulary:
         return self.idf(term) * (1.0 if self._doc_freqs.get(term, 0) > 1 else 0.4)
 
     def vector_of(self, spelling: str) -> Vectors | None:
-        return None if (row := self._rows.get(spelling)) is None else self._unit_vectors[row]
+        row = self._rows.get(spelling)
+        return None if row is None else self._unit_vectors[row]
 
     def nearest(self, vector: Vectors, count: int) -> list[tuple[str, float]]:
         """The nearest spellings and their cosines, nearest first."""

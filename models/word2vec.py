@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from models.encoder import quantize, unit
-from models.errors import ModelError
-from models.lexicon import Lexicon, Synset
-from models.word_vectors import WordVectors
-from models.words import content_stems
+from .encoder import quantize, unit
+from .errors import ModelError
+from .lexicon import Lexicon, Synset
+from .word_vectors import WordVectors
+from .words import content_stems
 
 _EPOCHS = 5
 _ADAPTING_EPOCHS = 3
@@ -74,7 +74,8 @@ def adapt(folder: Path, sentences: Sequence[Sequence[str]]) -> WordVectors | Non
     model.train(sentences, total_examples=len(sentences), epochs=_ADAPTING_EPOCHS)
     counts = model.wv.expandos["count"]
     learnt = _export(model.wv, counts, stemmed=True)
-    vectors, shares = unit(learnt.matrix), learnt.shares
+    vectors = unit(learnt.matrix)
+    shares = learnt.shares
     trust = np.minimum(counts[known] / _EVEN_COUNT, 1)[:, None] / 2
     vectors[known] = unit(base.matrix[rows[known]]) + trust * vectors[known]
     shares[known] = base.shares[rows[known]]

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from models.encoder import Vectors, unit
-from models.errors import ModelError
-from models.words import stem
+from .encoder import Vectors, unit
+from .errors import ModelError
+from .words import stem
 
 _SMOOTHING = 1e-3
 

@@ -6,9 +6,9 @@ import boto3
 import pytest
 from hypothesis import HealthCheck, settings
 
-from edge_gateway import model_cache
-from edge_gateway.home import Home
-from edge_gateway.model_cache import ModelCache
+from edge_gateway.base.home import Home
+from edge_gateway.learned import model_cache
+from edge_gateway.learned.model_cache import ModelCache
 from tests.services import Cluster, Kendra, named_server, serving, serving_s3
 from tests.support import SAMPLE, SCHEMES, TOKEN, open_gateway, running
 

@@ -12,7 +12,7 @@ import requests
 from werkzeug import Request, Response
 from werkzeug.serving import WSGIRequestHandler, make_server
 
-from models.words import stem
+from edge_gateway.models.words import stem
 
 INDEX_ID = "11111111-2222-3333-4444-555555555555"
 

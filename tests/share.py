@@ -1,7 +1,8 @@
 """A folder that is kept current, as tests handle it."""
 
-from edge_gateway.readers.folders import file_id
-from edge_gateway.schemes.tree import EVERYTHING
+from edge_gateway.index.tree import EVERYTHING
+from edge_gateway.ingest.folders.walk import file_id
+from tests.support import collection_of
 
 CASE = "A grievance was upheld against the night porter."
 
@@ -29,7 +30,7 @@ class Share:
 
     def readers(self):
         """Of every document, by its path within the folder."""
-        collection = self.gateway._parts(self.collection).collection
+        collection = collection_of(self.gateway, self.collection)
         cards = collection.cards(collection.index.scan(EVERYTHING)).values()
         prefix = f"{file_id(self.root)}/"
         return {card.id.removeprefix(prefix): ",".join(card.readers).replace("group:", "") for card in cards}

@@ -18,6 +18,8 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from edge_gateway import Document, Gateway
+from edge_gateway.admin.migration.generations import Generations
+from edge_gateway.web.app import create_app
 
 ROOT = Path(__file__).parent.parent
 SAMPLE = ROOT / "sample"
@@ -104,6 +106,22 @@ def open_gateway(home, config=""):
     if config:
         (home / "config.toml").write_text(config)
     return Gateway(home)
+
+
+def services_of(gateway):
+    return gateway._services
+
+
+def collection_of(gateway, name="default"):
+    return services_of(gateway).registry.open(name)
+
+
+def generations_of(gateway, name="default"):
+    return Generations(services_of(gateway).registry, name)
+
+
+def app_of(gateway):
+    return create_app(services_of(gateway))
 
 
 def docs(**texts):

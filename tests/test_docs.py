@@ -6,8 +6,8 @@ import click
 import msgspec
 
 import edge_gateway
+from edge_gateway.base.config import Config
 from edge_gateway.cli.options import cli
-from edge_gateway.config import Config
 from tests.support import ROOT
 
 

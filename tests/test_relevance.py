@@ -2,9 +2,9 @@
 
 import pytest
 
-from edge_gateway.evaluation.beir import read_judged_set
-from edge_gateway.evaluation.run import run_evaluation
-from edge_gateway.home import Home
+from edge_gateway.base.home import Home
+from edge_gateway.evaluation.relevance.beir import read_judged_set
+from edge_gateway.evaluation.relevance.run import run_evaluation
 from tests.support import ROOT, shared_data
 
 SETS = ("cranfield", "cisi", "scifact")

@@ -3,10 +3,9 @@
 import shutil
 from contextlib import contextmanager
 
-from edge_gateway import generations
-from edge_gateway.office import Office
-from edge_gateway.storage import commit_point, leases
-from tests.support import open_gateway
+from edge_gateway.admin.migration import commands, generations
+from edge_gateway.vault import commit_point, leases
+from tests.support import open_gateway, services_of
 
 
 def second_home(first, path, config=None):
@@ -29,14 +28,13 @@ def hurry(monkeypatch):
 
 
 def migrate(gateway, backend=None, scheme=None, stemmer=None, collection="default"):
-    office = Office(gateway)
-    return office.migrate(office.migration(collection), backend, scheme, stemmer)
+    return commands.migrate(services_of(gateway), collection, backend=backend, scheme=scheme, stemmer=stemmer)
 
 
 @contextmanager
 def stalling(gateway, method, when, meanwhile, part="blobs"):
     """Run `meanwhile` just before the first such call of this gateway whose arguments `when` accepts."""
-    store, stalls = getattr(gateway._directory.backend("embedded")._target, part), []
+    store, stalls = getattr(services_of(gateway).registry.backend("embedded")._target, part), []
     real = getattr(store, method)
 
     def call(*arguments):

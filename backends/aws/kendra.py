@@ -1,17 +1,17 @@
 """Amazon Kendra, which proposes candidates. Its writes take effect later, and it gives nothing back whole."""
 
 import time
-from collections.abc import Iterator, Sequence
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import Any
 
-from backends.aws.session import client, failures
-from backends.errors import BackendError
-from backends.protocols import Fields, PlainDocument, PlainQuery, PlainResults, Posted, Progress
-from backends.query import as_text
-from backends.settings import Settings
-from backends.transport import quoted
+from more_itertools import chunked
 
-Item = TypeVar("Item")
+from ..errors import BackendError
+from ..protocols import Fields, PlainDocument, PlainQuery, PlainResults, Posted, Progress
+from ..query import as_text
+from ..settings import Settings
+from ..transport import quoted
+from .session import client, failures
 
 _WORDS_PER_QUERY = 30
 _RESULTS = 100
@@ -50,7 +50,7 @@ class Kendra:
             time.sleep(1)
 
     def post(self, group: str, documents: Sequence[Posted]) -> None:
-        for batch in _batches(documents):
+        for batch in chunked(documents, _BATCH):
             bodies = [
                 {
                     "Id": f"{group}-{document.id}",
@@ -66,12 +66,13 @@ class Kendra:
             self._check(self._call("batch_put_document", IndexId=self._id, Documents=bodies))
 
     def withdraw(self, group: str, ids: Sequence[str]) -> None:
-        for batch in _batches([f"{group}-{name}" for name in ids]):
+        for batch in chunked([f"{group}-{name}" for name in ids], _BATCH):
             self._check(self._call("batch_delete_document", IndexId=self._id, DocumentIdList=batch))
 
     def progress(self, group: str, ids: Sequence[str]) -> list[Progress]:
-        names, known = [f"{group}-{name}" for name in ids], {}
-        for batch in _batches(names):
+        names = [f"{group}-{name}" for name in ids]
+        known = {}
+        for batch in chunked(names, _BATCH):
             asked = [{"DocumentId": name} for name in batch]
             answer = self._call("batch_get_document_status", IndexId=self._id, DocumentInfoList=asked)
             for item in answer.get("DocumentStatusList", ()):
@@ -88,9 +89,13 @@ class Kendra:
         filters: list[Any] = [{"EqualsTo": {"Key": "_category", "Value": {"StringValue": group}}}]
         if audience is not None and len(audience) < _LIST * _LIST:
             filters.append(
-                {"OrAllFilters": [{"ContainsAny": _audience(part)} for part in _batches([_CROWD, *audience])]}
+                {
+                    "OrAllFilters": [
+                        {"ContainsAny": _audience(part)} for part in chunked([_CROWD, *audience], _BATCH)
+                    ]
+                }
             )
-        answer = self._query(" ".join(tokens).translate(_LETTERS), AttributeFilter={"AndAllFilters": filters})
+        answer = self.query(" ".join(tokens).translate(_LETTERS), AttributeFilter={"AndAllFilters": filters})
         return [item["DocumentId"].removeprefix(f"{group}-") for item in answer.get("ResultItems", ())]
 
     def existing(self, fields: Fields) -> "_Existing":
@@ -99,7 +104,7 @@ class Kendra:
     def close(self) -> None:
         self._kendra.close()
 
-    def _query(self, text: str, **options: Any) -> Any:
+    def query(self, text: str, **options: Any) -> Any:
         options |= {"QueryText": text} if text else {}
         answer = self._call(
             "query", IndexId=self._id, PageSize=_RESULTS, QueryResultTypeFilter="DOCUMENT", **options
@@ -110,8 +115,11 @@ class Kendra:
             )
         return answer
 
+    def describe(self) -> Any:
+        return self._call("describe_index", Id=self._id)
+
     def _is_prepared(self) -> bool:
-        index = self._call("describe_index", Id=self._id)
+        index = self.describe()
         if index.get("Status") in ("FAILED", "DELETING"):
             raise BackendError(f"The backend {self._url} has the status {quoted(index['Status'])}.")
         fields = index.get("DocumentMetadataConfigurations", ())
@@ -142,7 +150,7 @@ class _Existing:
         related = (text for text, _ in sorted(query.related, key=lambda item: -item[1]))
         text = " ".join([query.text, *(phrase for phrase, _ in query.phrases), *related]).lower()
         words = list(dict.fromkeys("".join(c if c.isalnum() else " " for c in text).split()))
-        answer = self._kendra._query(" ".join(word[:32] for word in words[:_WORDS_PER_QUERY]))
+        answer = self._kendra.query(" ".join(word[:32] for word in words[:_WORDS_PER_QUERY]))
         documents = list(map(self._document, answer.get("ResultItems", ())))
         return PlainResults(documents, answer.get("TotalNumberOfResults", len(documents)))
 
@@ -156,7 +164,7 @@ class _Existing:
         return None
 
     def missing_fields(self) -> list[str]:
-        index = self._kendra._call("describe_index", Id=self._kendra._id)
+        index = self._kendra.describe()
         known = {field["Name"] for field in index.get("DocumentMetadataConfigurations", ())}
         return [name for name in self._fields.metadata if name not in known]
 
@@ -166,17 +174,12 @@ class _Existing:
             for label in item.get("DocumentAttributes", ())
         }
         title, text = (item.get(name, {}).get("Text", "") for name in ("DocumentTitle", "DocumentExcerpt"))
+        shown = {name: labels[name] for name in self._fields.metadata if name in labels}
         metadata = {
-            name: value if isinstance(value := labels[name], list | int) else str(value)
-            for name in self._fields.metadata
-            if name in labels
+            name: value if isinstance(value, list | int) else str(value) for name, value in shown.items()
         }
         return PlainDocument(item["DocumentId"], title, text, metadata, None)
 
 
 def _audience(tokens: Sequence[str]) -> Any:
     return {"Key": _AUDIENCE, "Value": {"StringListValue": list(tokens)}}
-
-
-def _batches(items: Sequence[Item]) -> Iterator[Sequence[Item]]:
-    return (items[start : start + _BATCH] for start in range(0, len(items), _BATCH))

@@ -8,12 +8,14 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from backends.aws.session import CONNECTIONS, client, error_code, failures
-from backends.errors import BackendError
-from backends.limits import LABEL, require_form, require_limit
-from backends.protocols import BlobStore, Listed, Swap
-from backends.settings import Settings
-from backends.transport import quoted
+from more_itertools import chunked
+
+from ..errors import BackendError
+from ..limits import LABEL, require_form, require_limit
+from ..protocols import BlobStore, Listed, Swap
+from ..settings import Settings
+from ..transport import quoted
+from .session import CONNECTIONS, client, error_code, failures
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -50,8 +52,8 @@ class _Objects:
         return [value for value, _ in self._each(self._read, labels)]
 
     def delete(self, labels: Sequence[str]) -> None:
-        for start in range(0, len(labels), _PER_CALL):
-            objects = [{"Key": self._folder + label} for label in labels[start : start + _PER_CALL]]
+        for some in chunked(labels, _PER_CALL):
+            objects = [{"Key": self._folder + label} for label in some]
             with failures(self._url):
                 answer = self._s3.delete_objects(
                     Bucket=self._bucket, Delete={"Objects": objects, "Quiet": True}

@@ -7,9 +7,9 @@ from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
 import requests
 
-from backends.errors import BackendError
-from backends.settings import Settings
-from backends.transport import Signer, quoted
+from ..errors import BackendError
+from ..settings import Settings
+from ..transport import Signer, quoted
 
 try:
     import boto3
@@ -91,7 +91,8 @@ def failures(url: str) -> Iterator[None]:
     try:
         yield
     except exceptions.ClientError as error:
-        code, message = error_code(error), error.response.get("Error", {}).get("Message")
+        code = error_code(error)
+        message = error.response.get("Error", {}).get("Message")
         refusal = f"refused {error.operation_name}: {quoted(f'{code}: {message}')}"
         raise BackendError(f"The backend {url} {refusal}. {_ADVICE.get(code, '')}".strip()) from error
     except exceptions.NoCredentialsError as error:

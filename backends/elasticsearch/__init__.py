@@ -1,11 +1,11 @@
 """The adapter for a stock Elasticsearch or OpenSearch cluster. It needs only what 7.0 had."""
 
-from backends.elasticsearch.blobs import ClusterBlobs
-from backends.elasticsearch.cluster import Cluster
-from backends.elasticsearch.existing import ExistingIndex
-from backends.elasticsearch.tokens import ClusterTokens
-from backends.protocols import Fields
-from backends.settings import Settings
+from ..protocols import Fields
+from ..settings import Settings
+from .blobs import ClusterBlobs
+from .cluster import Cluster
+from .existing import ExistingIndex
+from .tokens import ClusterTokens
 
 
 class Elasticsearch:

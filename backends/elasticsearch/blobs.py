@@ -5,12 +5,12 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 
-from backends.elasticsearch.cluster import Action, Cluster, Json
-from backends.elasticsearch.pieces import HIDDEN, Values, folder_of, id_of
-from backends.errors import BackendError, MissingIndexError
-from backends.limits import LABEL, require_form, require_limit
-from backends.protocols import BlobStore, Listed, Swap
-from backends.transport import quoted
+from ..errors import BackendError, MissingIndexError
+from ..limits import LABEL, require_form, require_limit
+from ..protocols import BlobStore, Listed, Swap
+from ..transport import quoted
+from .cluster import Action, Cluster, Json
+from .pieces import HIDDEN, Values, folder_of, id_of
 
 _PROPERTIES = {
     "folder": {"type": "keyword", "doc_values": False},

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple, TypeVar
 from urllib.parse import quote
 
 import msgspec
+from more_itertools import chunked, constrained_batches
 
-from backends import transport
-from backends.elasticsearch.refusals import RequestTooLargeError, UnsettledError, explain
-from backends.errors import BackendError, BadRequestError
-from backends.limits import MAX_RESULTS
-from backends.settings import Settings
-from backends.transport import Signer, Transport
+from .. import transport
+from ..errors import BackendError, BadRequestError
+from ..limits import MAX_RESULTS
+from ..settings import Settings
+from ..transport import Signer, Transport
+from .refusals import RequestTooLargeError, UnsettledError, explain
 
 Json = dict[str, Any]
 Result = TypeVar("Result")
@@ -42,7 +43,8 @@ class Action(NamedTuple):
     seen: Json | None = None
 
     def lines(self) -> bytes:
-        verb, target = "delete" if self.source is None else "index", {"_id": self.id}
+        verb = "delete" if self.source is None else "index"
+        target = {"_id": self.id}
         if self.seen and self.seen["found"]:
             target |= {"if_seq_no": self.seen["_seq_no"], "if_primary_term": self.seen["_primary_term"]}
         elif self.seen:
@@ -53,7 +55,8 @@ class Action(NamedTuple):
 class Cluster:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        headers, sign = {"Accept": "application/json"}, _signer(settings)
+        headers = {"Accept": "application/json"}
+        sign = _signer(settings)
         if settings.token:
             headers["Authorization"] = f"ApiKey {settings.token}"
         elif settings.username:
@@ -107,8 +110,7 @@ class Cluster:
         Always from the same copy: a write reaches the copies one by one, so taking turns goes back in time.
         """
         found: list[Json] = []
-        for start in range(0, len(ids), _IDS_PER_GET):
-            part = list(ids[start : start + _IDS_PER_GET])
+        for part in chunked(ids, _IDS_PER_GET):
             documents = _patiently(partial(self._get_from_one_copy, index, part, field))
             if [document.get("_id") for document in documents] != part or not all(
                 document.get("found") is False or field in document.get("fields", ())
@@ -128,7 +130,8 @@ class Cluster:
         outcomes: dict[int, bool] = {}
         pauses = iter(transport.BUSY_PAUSES)
         while due := [number for number in range(len(actions)) if number not in outcomes]:
-            busy, done = None, len(outcomes)
+            busy = None
+            done = len(outcomes)
             for request in _requests((number, actions[number].lines()) for number in due):
                 results = _patiently(partial(self._bulk, index, list(request.values()), guarded=guarded))
                 for number, result in zip(request, results, strict=True):
@@ -272,21 +275,17 @@ def _patiently(attempt: Callable[[], Result]) -> Result:
 
 def _requests(items: Iterable[tuple[int, bytes]]) -> Iterator[dict[int, bytes]]:
     """Numbered lines, in groups that each fit a request."""
-    request: dict[int, bytes] = {}
-    size = 0
-    for number, lines in items:
-        if request and size + len(lines) > REQUEST_BYTES:
-            yield request
-            request, size = {}, 0
-        request[number] = lines
-        size += len(lines)
-    if request:
-        yield request
+
+    def size_of(item: tuple[int, bytes]) -> int:
+        _, lines = item
+        return len(lines)
+
+    return map(dict, constrained_batches(items, REQUEST_BYTES, get_len=size_of, strict=False))
 
 
 def _signer(settings: Settings) -> Signer | None:
     if not settings.aws_service:
         return None
-    from backends.aws.session import request_signer
+    from ..aws.session import request_signer
 
     return request_signer(settings)

@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from backends.elasticsearch.cluster import Cluster, Json
-from backends.protocols import Match
+from ..protocols import Match
+from .cluster import Cluster, Json
 
 
 @dataclass(frozen=True)

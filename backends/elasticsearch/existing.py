@@ -6,10 +6,10 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from backends.elasticsearch.cluster import Cluster, Json
-from backends.elasticsearch.refusals import TooManyClausesError
-from backends.errors import BadRequestError
-from backends.protocols import Fields, PlainDocument, PlainQuery, PlainResults
+from ..errors import BadRequestError
+from ..protocols import Fields, PlainDocument, PlainQuery, PlainResults
+from .cluster import Cluster, Json
+from .refusals import TooManyClausesError
 
 _CONTAINERS = {"object", "nested", "flattened", "flat_object", "passthrough"}
 _SAMPLED = 20
@@ -80,7 +80,8 @@ class ExistingIndex:
         return PlainResults(list(map(self._document, hits["hits"])), hits["total"]["value"])
 
     def _document(self, hit: Json) -> PlainDocument:
-        source, fields = hit.get("_source", {}), self._fields
+        source = hit.get("_source", {})
+        fields = self._fields
         labels = {name: list(_values(source, self._path(name))) for name in fields.metadata}
         texts = dict.fromkeys(map(self._path, fields.text))
         return PlainDocument(

@@ -13,7 +13,7 @@ from typing import Annotated, TypeVar
 
 import msgspec
 
-from backends.elasticsearch.cluster import Action, Cluster, Json
+from .cluster import Action, Cluster, Json
 
 Decoded = TypeVar("Decoded")
 

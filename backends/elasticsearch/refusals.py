@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from backends.errors import BackendError, BadRequestError, MissingIndexError
-from backends.transport import quoted
+from ..errors import BackendError, BadRequestError, MissingIndexError
+from ..transport import quoted
 
 _ADVICE = {
     401: "Check its username and password, or its token",
@@ -36,7 +36,9 @@ def explain(index: str, status: int, error: Any) -> tuple[str, type[BackendError
     if not isinstance(error, dict):
         return _answered(status, error), _kind(status)
     cause = (error.get("root_cause") or [error])[0]
-    name, kind, whole = quoted(cause.get("index") or index), cause.get("type"), str(error)
+    name = quoted(cause.get("index") or index)
+    kind = cause.get("type")
+    whole = str(error)
     words = f"{kind}: {cause.get('reason')}"
     if kind == "index_not_found_exception":
         return f"is missing the index {name}", MissingIndexError

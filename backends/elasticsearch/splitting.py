@@ -7,9 +7,11 @@ of those in parts, and its logic and sums are done here. So the time grows with 
 from collections import Counter
 from collections.abc import Collection, Iterator
 
-from backends.elasticsearch.cluster import Json
-from backends.elasticsearch.entries import Entries
-from backends.protocols import Match
+from more_itertools import constrained_batches
+
+from ..protocols import Match
+from .cluster import Json
+from .entries import Entries
 
 _MOST_CLAUSES = 1000
 """Lucene takes 1,024 in a whole query, and each part gets a filter of ids."""
@@ -73,17 +75,7 @@ def _joined(occur: str, group: list[Json]) -> Json:
 
 def _groups(clauses: list[Json]) -> Iterator[list[Json]]:
     """Each fits, or is one clause."""
-    group: list[Json] = []
-    size = 0
-    for clause in clauses:
-        own = _size(clause)
-        if group and size + own > _MOST_CLAUSES:
-            yield group
-            group, size = [], 0
-        group.append(clause)
-        size += own
-    if group:
-        yield group
+    return map(list, constrained_batches(clauses, _MOST_CLAUSES, get_len=_size, strict=False))
 
 
 def _size(query: Json) -> int:

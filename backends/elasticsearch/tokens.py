@@ -5,13 +5,15 @@ from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice
 
-from backends import limits
-from backends.elasticsearch import splitting
-from backends.elasticsearch.cluster import REQUEST_BYTES, Action, Cluster, Json
-from backends.elasticsearch.entries import Entries, matches_in, request_for
-from backends.errors import BadRequestError, MissingIndexError
-from backends.protocols import Change, Match, Matches, Search
-from backends.query import Bool, Channel, Ids, Query, Token
+from more_itertools import chunked
+
+from .. import limits
+from ..errors import BadRequestError, MissingIndexError
+from ..protocols import Change, Match, Matches, Search
+from ..query import Bool, Channel, Ids, Query, Token
+from . import splitting
+from .cluster import REQUEST_BYTES, Action, Cluster, Json
+from .entries import Entries, matches_in, request_for
 
 _FIELDS = {Channel.SCORED: "scored", Channel.FILTER: "filters"}
 _PROPERTIES = {
@@ -36,15 +38,18 @@ class ClusterTokens:
     def apply(self, index: str, changes: Sequence[Change]) -> list[bool]:
         """After a conflict it looks again, for a repeated request conflicts with its own first try."""
         limits.require_changes(changes)
-        name, outcomes = self._name(index), {}
-        due, rounds = list(changes), self._cluster.rounds()
+        name = self._name(index)
+        outcomes = {}
+        due = list(changes)
+        rounds = self._cluster.rounds()
         while due:
             next(rounds)
             actions = []
             for change, seen in zip(
                 due, self._cluster.get(name, [one.id for one in due], "revision"), strict=True
             ):
-                outcomes[change.id] = (now := _revision(seen)) in (change.expected, change.revision)
+                now = _revision(seen)
+                outcomes[change.id] = now in (change.expected, change.revision)
                 if now == change.expected != change.revision:
                     actions.append((change, Action(change.id, _source(change), seen)))
             written = self._cluster.write(name, [action for _, action in actions])
@@ -59,7 +64,8 @@ class ClusterTokens:
         answers: dict[int, Matches] = {}
         by_index: dict[str, dict[int, Json]] = {}
         for number, one in enumerate(searches):
-            name, query = self._name(one.index), self._query(one.query, one.limit, scoring=one.limit > 0)
+            name = self._name(one.index)
+            query = self._query(one.query, one.limit, scoring=one.limit > 0)
             if splitting.fits(query):
                 by_index.setdefault(name, {})[number] = request_for(query, one.limit, count=one.count)
             else:
@@ -97,7 +103,7 @@ class ClusterTokens:
         found = splitting.matches(Entries(self._cluster, name), query)
         best: list[Match] = []
         count = 0
-        while some := list(islice(found, limits.MAX_RESULTS)):
+        for some in chunked(found, limits.MAX_RESULTS):
             best = heapq.nlargest(search.limit, [*best, *some], key=lambda match: match.score)
             count += len(some)
         return Matches(best, count if search.count else None)

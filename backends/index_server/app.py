@@ -6,10 +6,10 @@ import msgspec
 from flask import Flask, Response, abort, jsonify, request
 from werkzeug.exceptions import HTTPException
 
-from backends.errors import BackendError, BadRequestError, MissingIndexError
-from backends.index_server import wire
-from backends.limits import MAX_REQUEST_BYTES
-from backends.protocols import Backend
+from ..errors import BackendError, BadRequestError, MissingIndexError
+from ..limits import MAX_REQUEST_BYTES
+from ..protocols import Backend
+from . import wire
 
 _STATUSES = {BadRequestError: 400, MissingIndexError: 404}
 

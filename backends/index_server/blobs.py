@@ -5,9 +5,11 @@ import sqlite3
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from backends.index_server.sqlite_file import SqliteFile
-from backends.limits import LABEL, require_form, require_limit
-from backends.protocols import Listed, Swap
+from more_itertools import chunked
+
+from ..limits import LABEL, require_form, require_limit
+from ..protocols import Listed, Swap
+from .sqlite_file import SqliteFile
 
 _FORMAT = 1
 _SCHEMA = "CREATE TABLE blobs (label TEXT NOT NULL UNIQUE, value BLOB NOT NULL);"
@@ -29,8 +31,7 @@ class SqliteBlobs:
     def get(self, labels: Sequence[str]) -> list[bytes | None]:
         found: dict[str, bytes] = {}
         with self._file.connection() as db:
-            for start in range(0, len(labels), _LABELS_PER_STATEMENT):
-                part = labels[start : start + _LABELS_PER_STATEMENT]
+            for part in chunked(labels, _LABELS_PER_STATEMENT):
                 marks = ",".join("?" * len(part))
                 sql = f"SELECT label, CAST(value AS BLOB) FROM blobs WHERE label IN ({marks})"
                 found.update(db.execute(sql, part))

@@ -4,24 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 import msgspec
+from more_itertools import constrained_batches
 
-from backends.errors import BackendError, BadRequestError
-from backends.index_server import wire
-from backends.protocols import (
-    Change,
-    Clustering,
-    Listed,
-    Match,
-    Matches,
-    Nearest,
-    Probe,
-    Search,
-    Swap,
-    Vector,
-)
-from backends.query import Query
-from backends.settings import Settings
-from backends.transport import Transport, quoted
+from ..errors import BackendError, BadRequestError
+from ..protocols import Change, Clustering, Listed, Match, Matches, Nearest, Probe, Search, Swap, Vector
+from ..query import Query
+from ..settings import Settings
+from ..transport import Transport, quoted
+from . import wire
 
 _PUT_BYTES = 32 << 20
 
@@ -71,15 +61,10 @@ class _RemoteBlobs:
         self._connection = connection
 
     def put(self, blobs: Mapping[str, bytes]) -> None:
-        part: dict[str, bytes] = {}
-        size = 0
-        for label, value in blobs.items():
-            if size > _PUT_BYTES:
-                self._connection.write("blobs/put", part)
-                part, size = {}, 0
-            part[label] = value
-            size += len(value)
-        self._connection.write("blobs/put", part)
+        for labels in constrained_batches(
+            blobs, _PUT_BYTES, get_len=lambda label: len(blobs[label]), strict=False
+        ):
+            self._connection.write("blobs/put", {label: blobs[label] for label in labels})
 
     def get(self, labels: Sequence[str]) -> list[bytes | None]:
         return self._connection.one_each(self._connection.read("blobs/get", labels), labels)

@@ -18,7 +18,8 @@ def cluster(counts: csc_array, count: int, alpha: float = ALPHA) -> tuple[Number
     """Each token's shard, and each shard's abstract. `counts` has a row for each document."""
     if not counts.nnz:
         return np.zeros(0, np.intp), []
-    by_document, centroids = counts.tocsr(), nominate(counts, count)
+    by_document = counts.tocsr()
+    centroids = nominate(counts, count)
     room = math.ceil(alpha * counts.shape[1] / len(centroids))
     for number in range(_ROUNDS):
         away = np.array([distances(counts, by_document, centroid) for centroid in centroids])
@@ -46,7 +47,8 @@ def nominate(counts: csc_array, count: int) -> list[int]:
 
 def uniqueness(is_covered: NDArray[np.bool_]) -> float:
     """Equation 1. With no overlap it is infinite, where the paper has 0 and so never starts."""
-    return (len(is_covered) - shared) / shared if (shared := int(is_covered.sum())) else math.inf
+    shared = int(is_covered.sum())
+    return (len(is_covered) - shared) / shared if shared else math.inf
 
 
 def distances(counts: csc_array, by_document: csr_array, centroid: int) -> Distances:
@@ -56,7 +58,8 @@ def distances(counts: csc_array, by_document: csr_array, centroid: int) -> Dista
     the sum of (t/T) log((t/T) / ((t+c) / (T+C))) is log(1 + C/T) less that of (t/T) log(1 + c/t). So only
     the centroid's documents need reading.
     """
-    totals, own = counts.sum(axis=0, dtype=np.float64), slice(*counts.indptr[centroid : centroid + 2])
+    totals = counts.sum(axis=0, dtype=np.float64)
+    own = slice(*counts.indptr[centroid : centroid + 2])
     beside = by_document[counts.indices[own]]
     gains = beside.data * np.log1p(np.repeat(counts.data[own], np.diff(beside.indptr)) / beside.data)
     together = np.bincount(beside.indices, gains, len(totals)) / totals
@@ -66,13 +69,15 @@ def distances(counts: csc_array, by_document: csr_array, centroid: int) -> Dista
 
 def assign(away: Distances, room: int) -> Numbers:
     """Each token goes to its nearest shard. A full one turns its furthest away, to their next nearest."""
-    shards, left = np.full(away.shape[1], -1), np.full(len(away), room)
+    shards = np.full(away.shape[1], -1)
+    left = np.full(len(away), room)
     while len(waiting := np.flatnonzero(shards < 0)):
         open_shards = np.flatnonzero(left)
         wishes = open_shards[away[np.ix_(open_shards, waiting)].argmin(axis=0)]
         for shard in np.unique(wishes):
             asking = waiting[wishes == shard]
-            shards[taken := asking[np.argsort(away[shard, asking])[: left[shard]]]] = shard
+            taken = asking[np.argsort(away[shard, asking])[: left[shard]]]
+            shards[taken] = shard
             left[shard] -= len(taken)
     return shards
 

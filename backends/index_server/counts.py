@@ -7,7 +7,7 @@ import numpy as np
 import tantivy
 from scipy.sparse import csc_array
 
-from backends.index_server import tantivy_query as schema
+from . import tantivy_query as schema
 
 MAX_TOKENS = 50_000
 _MOST_POSTINGS = 10_000_000
@@ -16,13 +16,14 @@ _MOST_POSTINGS = 10_000_000
 def read(searcher: tantivy.Searcher) -> tuple[list[str], csc_array]:
     """The commonest tokens, and their counts, with an entry to a row. Of a huge index, the best postings."""
     counted = searcher.terms_with_prefix(schema.SCORED, "", limit=MAX_TOKENS)
-    holders, longest = np.array([number for _, number in counted]), _MOST_POSTINGS
+    holders = np.array([number for _, number in counted])
+    longest = _MOST_POSTINGS
     while np.minimum(holders, longest).sum() > _MOST_POSTINGS:
         longest = longest * 3 // 4
     tokens, places, ratios = [], [], []
     for token, number in counted:
         query = tantivy.Query.term_query(schema.SCHEMA, schema.SCORED, token, "freq")
-        found: Any = searcher.search(query, min(number, longest), False)
+        found: Any = searcher.search(query, min(number, longest), count=False)
         if hits := found.hits:
             # BM25 is a constant times tf / (tf + norm), where the norm is the entry's own.
             shares = np.array([score for score, _ in hits]) / _constant(searcher, query, hits[0][1])
@@ -32,7 +33,8 @@ def read(searcher: tantivy.Searcher) -> tuple[list[str], csc_array]:
     if not tokens:
         return [], csc_array((0, 0))
     entries, rows = np.unique(np.concatenate(places), return_inverse=True)
-    scaled, least = np.concatenate(ratios), np.full(len(entries), np.inf, np.float32)
+    scaled = np.concatenate(ratios)
+    least = np.full(len(entries), np.inf, np.float32)
     np.minimum.at(least, rows, scaled)  # An entry's rarest token is taken to be there once.
     starts = np.cumsum([0, *map(len, places)])
     return tokens, csc_array((np.rint(scaled / least[rows]), rows, starts), (len(entries), len(tokens)))

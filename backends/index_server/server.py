@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from backends.errors import BackendError
-from backends.index_server.blobs import SqliteBlobs
-from backends.index_server.tokens import TantivyTokens
-from backends.index_server.vectors import SqliteVectors
+from ..errors import BackendError
+from .blobs import SqliteBlobs
+from .tokens import TantivyTokens
+from .vectors import SqliteVectors
 
 
 class IndexServer:

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import msgspec
 
-from backends.protocols import Clustering, Pruning, Shard
-from backends.query import Bool, Query, Token
+from ..protocols import Clustering, Pruning, Shard
+from ..query import Bool, Query, Token
 
 _FORMAT = 1
 
@@ -31,7 +31,8 @@ class ShardMap:
         self, tokens: Sequence[str], shards: Iterable[int], abstracts: Sequence[Sequence[int]]
     ) -> Clustering:
         stored = _Stored(os.urandom(8).hex(), dict(zip(tokens, map(int, shards), strict=True)))
-        draft, sizes = self._path.with_suffix(f".{stored.id}"), Counter(stored.shards.values())
+        draft = self._path.with_suffix(f".{stored.id}")
+        sizes = Counter(stored.shards.values())
         draft.write_bytes(msgspec.msgpack.encode(stored))
         draft.replace(self._path)
         return Clustering(
@@ -44,7 +45,8 @@ class ShardMap:
         if self._stored.id != pruning.clustering:
             with suppress(FileNotFoundError, msgspec.DecodeError):
                 self._stored = msgspec.msgpack.decode(self._path.read_bytes(), type=_Stored)
-        if ((stored := self._stored).id, stored.format) != (pruning.clustering, _FORMAT):
+        stored = self._stored
+        if (stored.id, stored.format) != (pruning.clustering, _FORMAT):
             return query
         searched = {None, *pruning.shards}
         return _without(

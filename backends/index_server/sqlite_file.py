@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from backends.errors import BackendError
-from backends.sqlite_faults import explained, identity, is_damage
+from ..errors import BackendError
+from ..sqlite_faults import explained, identity, is_damage
 
 _LOCK_WAIT_SECONDS = 60
 
@@ -51,9 +51,11 @@ class SqliteFile:
     def _take(self) -> tuple[int, sqlite3.Connection]:
         current = identity(self._path)
         with suppress(IndexError):
-            while (taken := self._idle.pop())[0] != current:
-                taken[1].close()
-            return taken
+            while True:
+                opened_as, connection = self._idle.pop()
+                if opened_as == current:
+                    return opened_as, connection
+                connection.close()
         return self._connect()
 
     def _connect(self) -> tuple[int, sqlite3.Connection]:

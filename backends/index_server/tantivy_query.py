@@ -3,9 +3,9 @@
 import tantivy
 from tantivy import Occur
 
-from backends import limits
-from backends.protocols import Change
-from backends.query import Channel, Ids, Query, Token, as_text
+from .. import limits
+from ..protocols import Change
+from ..query import Channel, Ids, Query, Token, as_text
 
 ID, HIGH, LOW, REVISION, SCORED, FILTER = "i", "h", "l", "r", "s", "f"
 

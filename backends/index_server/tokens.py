@@ -10,12 +10,12 @@ from typing import Any
 
 import tantivy
 
-from backends import limits
-from backends.errors import BackendError, MissingIndexError
-from backends.index_server import tantivy_query as schema
-from backends.index_server.shards import ShardMap
-from backends.protocols import Change, Clustering, Match, Matches, Search
-from backends.query import Ids, Query
+from .. import limits
+from ..errors import BackendError, MissingIndexError
+from ..protocols import Change, Clustering, Match, Matches, Search
+from ..query import Ids, Query
+from . import tantivy_query as schema
+from .shards import ShardMap
 
 _LEAST_HEAP_BYTES, _MOST_HEAP_BYTES = 15_000_000, 128_000_000
 _HEAP_BYTES_A_TOKEN = 200
@@ -76,7 +76,8 @@ class TantivyTokens:
         with self._errors(index), self._writer_lock(index):
             self._open.pop(index, None)
             if (self._folder / index).exists():
-                shutil.rmtree(draft := self._folder / f"{index}.draft", ignore_errors=True)
+                draft = self._folder / f"{index}.draft"
+                shutil.rmtree(draft, ignore_errors=True)
                 shutil.rmtree((self._folder / index).rename(draft))
 
     def apply(self, index: str, changes: Sequence[Change]) -> list[bool]:
@@ -118,7 +119,9 @@ class TantivyTokens:
                 translated = schema.from_id(translated, after)
             searcher = self._index(index).searcher()
             # Only the id's first half sorts, so read a few more in case several entries share one.
-            hits = searcher.search(translated, limit + 16, False, schema.HIGH, order=tantivy.Order.Asc).hits
+            hits = searcher.search(
+                translated, limit + 16, count=False, order_by_field=schema.HIGH, order=tantivy.Order.Asc
+            ).hits
             matches = _matches(searcher, [(0.0, address) for _, address in hits])
         return sorted((match for match in matches if match.id > after), key=lambda match: match.id)[:limit]
 
@@ -129,7 +132,7 @@ class TantivyTokens:
         return [token for token, _ in counted]
 
     def cluster(self, index: str, count: int) -> Clustering:
-        from backends.index_server import clustering, counts  # They import SciPy.
+        from . import clustering, counts  # They import SciPy.
 
         limits.require(1 <= count <= limits.MAX_SHARDS, f"there can be 1 to {limits.MAX_SHARDS} shards")
         with self._errors(index):

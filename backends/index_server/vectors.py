@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import astuple
 
-from backends import limits
-from backends.errors import MissingIndexError
-from backends.index_server import levels
-from backends.index_server.sqlite_file import SqliteFile
-from backends.protocols import Match, Nearest, Probe, Vector
+from .. import limits
+from ..errors import MissingIndexError
+from ..protocols import Match, Nearest, Probe, Vector
+from . import levels
+from .sqlite_file import SqliteFile
 
 _FORMAT = 1
 _SCHEMA = """
@@ -34,7 +34,8 @@ class _Loaded:
         self.node_of: list[int] = []
 
     def catch_up(self, db: sqlite3.Connection, level: int) -> None:
-        sql, new = "SELECT vector, node, numbers FROM parts WHERE level = ? AND vector > ?", bytearray()
+        sql = "SELECT vector, node, numbers FROM parts WHERE level = ? AND vector > ?"
+        new = bytearray()
         for vector, node, numbers in db.execute(
             f"{sql} ORDER BY vector", (level, max(self.vectors, default=0))
         ):
@@ -50,7 +51,9 @@ class _Loaded:
 
     def over(self, numbers: levels.Numbers) -> levels.Level:
         """For these vectors, which are in order."""
-        node_of, is_live = np.full(len(numbers), -1), np.isin(vectors := np.array(self.vectors), numbers)
+        node_of = np.full(len(numbers), -1)
+        vectors = np.array(self.vectors)
+        is_live = np.isin(vectors, numbers)
         node_of[np.searchsorted(numbers, vectors[is_live])] = np.array(self.node_of)[is_live]
         return levels.Level(self.nodes, node_of)
 
@@ -61,18 +64,17 @@ class _Index:
         self._lock = threading.Lock()
         self._state = (0, 0)
         self._names: list[tuple[str, int]] = []
-        self._numbers, self._is_bounded = np.zeros(0, np.intp), np.zeros(0, bool)
+        self._numbers = np.zeros(0, np.intp)
+        self._is_bounded = np.zeros(0, bool)
         self._loaded: dict[tuple[int, int], _Loaded] = {}
         self._levels: dict[tuple[int, int], levels.Level] = {}
 
     def search(self, probes: Sequence[Probe], limit: int) -> Nearest:
         with self._lock, self.file.transaction(writes=False) as db:
             self._refresh(db)
-            questions, names, is_bounded = (
-                [self._ask(db, one) for one in probes],
-                self._names,
-                self._is_bounded,
-            )
+            questions = [self._ask(db, one) for one in probes]
+            names = self._names
+            is_bounded = self._is_bounded
         rows, scores, scored = levels.best(questions, is_bounded, limit)
         pairs = zip(rows.tolist(), scores.tolist(), strict=True)
         return Nearest([Match(names[row][0], names[row][1], score) for row, score in pairs], scored)

@@ -2,19 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from backends.protocols import (
-    Change,
-    Clustering,
-    Listed,
-    Match,
-    Matches,
-    Nearest,
-    Probe,
-    Search,
-    Swap,
-    Vector,
-)
-from backends.query import Query
+from ..protocols import Change, Clustering, Listed, Match, Matches, Nearest, Probe, Search, Swap, Vector
+from ..query import Query
 
 PREFIX = "/v1/"
 MEDIA_TYPE = "application/vnd.msgpack"

@@ -1,5 +1,1 @@
-"""Who the users are, how they prove it, and what they did."""
-
-from edge_gateway.accounts.users import Accounts
-
-__all__ = ["Accounts"]
+"""Who is asking: users, how they prove it, what they may do, and what they did."""

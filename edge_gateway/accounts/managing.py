@@ -3,14 +3,14 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from edge_gateway.access import Role, User
-from edge_gateway.accounts.log import AuditLog
+from edge_gateway.accounts.access import Role, User
+from edge_gateway.accounts.audit_log import AuditLog
 from edge_gateway.accounts.passwords import check_strength
 from edge_gateway.accounts.users import Accounts
 
 
 @dataclass(frozen=True)
-class Manager:
+class AccountManager:
     actor: User
     accounts: Accounts
     log: AuditLog
@@ -60,7 +60,7 @@ class Manager:
     def issue_token(self, name: str, label: str = "", *, acts_for_others: bool = False) -> str:
         self._require_self_or_admin(None if acts_for_others else name)
         token = self.accounts.tokens.issue(name, "api", label, acts_for_others=acts_for_others)
-        self._record("issue token", name + ", to act for others" * acts_for_others)
+        self._record("issue token", f"{name}, to act for others" if acts_for_others else name)
         return token
 
     def issue_link(self, name: str) -> str:

@@ -11,9 +11,9 @@ import unicodedata
 from cryptography.exceptions import InvalidKey
 from cryptography.hazmat.primitives.kdf.argon2 import Argon2id
 
-from edge_gateway.crypto.keys import frame
-from edge_gateway.database import Database
-from edge_gateway.errors import InputError, NotFoundError, ThrottledError
+from edge_gateway.base.database import Database
+from edge_gateway.base.errors import InputError, NotFoundError, ThrottledError
+from edge_gateway.base.framing import frame
 
 SHORTEST, LONGEST = 12, 1024
 WINDOW_SECONDS = 900
@@ -84,7 +84,8 @@ class Passwords:
 
     def _count_attempt(self, user: str, address: str) -> tuple[float, bytes]:
         """Before the check, so that guesses made at the same time all count."""
-        limits, now = _limits(user, address), time.time()
+        limits = _limits(user, address)
+        now = time.time()
         with self._db.transaction() as db:
             db.execute("DELETE FROM attempts WHERE time < ?", (now - WINDOW_SECONDS,))
             self._require_unthrottled(limits)

@@ -9,9 +9,9 @@ from typing import Literal
 
 from msgspec import Struct
 
-from edge_gateway.database import Database
-from edge_gateway.documents import check_name
-from edge_gateway.errors import NotFoundError
+from edge_gateway.base.database import Database
+from edge_gateway.base.documents import check_name
+from edge_gateway.base.errors import NotFoundError
 
 Kind = Literal["api", "link", "session"]
 LIFETIME_SECONDS: dict[Kind, float] = {"api": math.inf, "link": 3600, "session": 12 * 3600}
@@ -33,7 +33,8 @@ class Tokens:
         self._db = db
 
     def issue(self, user: str, kind: Kind, label: str = "", *, acts_for_others: bool = False) -> str:
-        secret, now = f"eg_{secrets.token_urlsafe(32)}", time.time()
+        secret = f"eg_{secrets.token_urlsafe(32)}"
+        now = time.time()
         row = (_hash(secret), kind, now + LIFETIME_SECONDS[kind], label and check_name(label, "token"), now)
         with self._db.transaction() as db:
             db.execute("DELETE FROM tokens WHERE expires <= ?", (now,))

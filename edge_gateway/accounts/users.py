@@ -5,13 +5,13 @@ import sqlite3
 from collections.abc import Collection
 from pathlib import Path
 
-from edge_gateway.access import OWNER, ROLES, Role, User
+from edge_gateway.accounts.access import OWNER, ROLES, Role, User
 from edge_gateway.accounts.passwords import Passwords
 from edge_gateway.accounts.tokens import Tokens
 from edge_gateway.accounts.vouching import UNRECORDED, Vouching
-from edge_gateway.database import Database
-from edge_gateway.documents import MAX_GROUPS, check_name
-from edge_gateway.errors import InputError, NotFoundError, TooLargeError
+from edge_gateway.base.database import Database
+from edge_gateway.base.documents import MAX_GROUPS, check_name
+from edge_gateway.base.errors import InputError, NotFoundError, TooLargeError
 
 _MIGRATIONS = (
     """
@@ -73,6 +73,10 @@ class Accounts:
     def remove(self, name: str) -> None:
         self.check_changeable(name)
         self._db.rows("DELETE FROM users WHERE name = ?", name)
+
+    def acting(self, user: str | User | None) -> User:
+        """The user for whom a call is made. Without one, it is the owner."""
+        return self.get(user) if isinstance(user, str) else user or OWNER
 
     def get(self, name: str) -> User:
         if user := self.find(check_name(name, "user")):

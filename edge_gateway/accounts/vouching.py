@@ -7,8 +7,8 @@ all other ways in stay open to such a user only while the proxy's word is recent
 import time
 from datetime import UTC, datetime
 
-from edge_gateway.accounts.log import AuditLog
-from edge_gateway.database import Database
+from edge_gateway.accounts.audit_log import AuditLog
+from edge_gateway.base.database import Database
 
 SIGN_IN_METHOD = "single sign-on"
 UNRECORDED = -1
@@ -24,7 +24,8 @@ class Vouching:
         self._db = db
 
     def renew(self, user: str) -> None:
-        now, last = time.time(), self._stored(user)
+        now = time.time()
+        last = self._stored(user)
         if last is None or abs(now - last) > _PRECISION_SECONDS:
             self._db.rows("UPDATE users SET vouched = ? WHERE name = ?", now, user)
 

@@ -4,18 +4,23 @@ import os
 
 import click
 
-from edge_gateway.cli.options import ask_passphrase, cli, json_option, only_option, open_gateway, open_home
+from edge_gateway.cli.options import (
+    chosen_collections,
+    cli,
+    json_option,
+    only_option,
+    open_home,
+    open_services,
+)
 
 
 @cli.command()
 def setup() -> None:
     """Fetch and prepare the models. Other commands do this on first use."""
-    from edge_gateway.cli.output import progress_bar, tell
-    from edge_gateway.model_cache import ModelCache
+    from edge_gateway.cli.output import tell
 
-    home = open_home()
-    ModelCache(home).prepare(progress_bar)
-    tell(f"The models are ready in {home.cache}.")
+    services = open_services(with_models=True)
+    tell(f"The models are ready in {services.home.cache}.")
 
 
 @cli.command()
@@ -26,19 +31,20 @@ def setup() -> None:
 @click.option("--passphrase", "wrap", is_flag=True, help="Ask for a passphrase to wrap a new root key with.")
 def init(scheme: str | None, backend: str | None, wrap: bool) -> None:
     """Make the root key, and set the defaults for new collections."""
+    from edge_gateway.admin.initialising import initialise
     from edge_gateway.cli.output import printable, tell, tell_of_new_key, warn_of_scheme
-    from edge_gateway.crypto.root_key import PASSPHRASE_VARIABLE
-    from edge_gateway.initialising import initialise
-    from edge_gateway.schemes.registry import scheme_named
+    from edge_gateway.index.schemes import scheme_named
+    from edge_gateway.vault.crypto.root_key import PASSPHRASE_VARIABLE
 
-    home, passphrase = open_home(), os.environ.get(PASSPHRASE_VARIABLE)
+    home = open_home()
+    passphrase = os.environ.get(PASSPHRASE_VARIABLE)
     if wrap and (home.root_key.exists() or home.config.keys.command):
         raise click.ClickException(
             "--passphrase is for a new root key, and there is one. Use `keys rotate --passphrase`."
         )
     if wrap and not passphrase:
         passphrase = click.prompt("Passphrase", hide_input=True, confirmation_prompt=True, err=True)
-    result = initialise(home, scheme, backend, passphrase or ask_passphrase)
+    result = initialise(open_services(passphrase=passphrase), scheme, backend)
     if result.made_key:
         tell_of_new_key(home.root_key)
     if result.unreachable:
@@ -59,10 +65,13 @@ def init(scheme: str | None, backend: str | None, wrap: bool) -> None:
 @json_option
 def status(collection: str | None, as_json: bool) -> None:
     """Show the collections, and how far indexing has come."""
+    from edge_gateway.accounts.access import OWNER
+    from edge_gateway.admin.status import collection_status
     from edge_gateway.cli.output import print_json, print_table, printable, tell
 
-    home, gateway = open_home(), open_gateway()
-    found = [gateway.status(name) for name in ([collection] if collection else gateway.collections())]
+    services = open_services()
+    home = services.home
+    found = [collection_status(services, name, OWNER) for name in chosen_collections(services, collection)]
     if as_json:
         print_json({"home": printable(str(home.path)), "collections": found})
         return
@@ -102,19 +111,14 @@ def work(collection: str | None, refit: bool) -> None:
     """Finish background work now: vectors, training and clearing up."""
     from edge_gateway.cli.output import progress_bar
 
-    gateway = open_gateway(with_models=True)
-    for name in [collection] if collection else gateway.collections():
-        gateway.work(name, refit=refit, progress=progress_bar)
+    services = open_services(with_models=True)
+    for name in chosen_collections(services, collection):
+        services.jobs.work(name, refit=refit, progress=progress_bar)
 
 
 @cli.command("accept-rollback")
 @click.confirmation_option(prompt="Replaced and removed documents can then come back unnoticed. Go on?")
 def accept_rollback() -> None:
     """Trust the backend as it is now, after you restored or replaced it."""
-    from contextlib import closing
-
-    from edge_gateway.storage.freshness import Freshness
-
-    with closing(Freshness(open_home())) as freshness:
-        freshness.forget_everything()
+    open_services().registry.freshness.forget_everything()
     click.echo("The backend's present state is accepted. Restart any running gateway.")

@@ -1,15 +1,14 @@
 """`audit`."""
 
-from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from edge_gateway.cli.options import cli, collection_option, json_option, open_directory, open_home
+from edge_gateway.cli.options import cli, collection_option, json_option, open_services
 
 if TYPE_CHECKING:
-    from edge_gateway.audit.report import Audit
+    from edge_gateway.evaluation.leakage.report import Audit
 
 _EXAMPLES = 15
 
@@ -27,19 +26,16 @@ _EXAMPLES = 15
 @json_option
 def audit(collection: str, references: tuple[Path, ...], as_json: bool) -> None:
     """Show what a collection's host holds, and how many words it could guess."""
-    from edge_gateway.audit import report
     from edge_gateway.cli.output import print_json, progress_bar, tell
-    from edge_gateway.readers.files import ReadOptions, parse_all
-    from edge_gateway.readers.folders import FileWalk
+    from edge_gateway.evaluation.leakage import report
+    from edge_gateway.ingest.files import ReadOptions, parse_all
+    from edge_gateway.ingest.folders.walk import FileWalk
 
-    home = open_home()
-    with (
-        closing(open_directory(home)) as directory,
-        progress_bar("Reading the reference", "bytes") as progress,
-    ):
-        files = FileWalk(references, [home.path]).read(ReadOptions(), progress)
+    services = open_services()
+    with progress_bar("Reading the reference", "bytes") as progress:
+        files = FileWalk(references, [services.home.path]).read(ReadOptions(), progress)
         reference = parse_all(files, ReadOptions()) if references else None
-        found = report.audit(directory.open(collection), reference)
+        found = report.audit(services.registry.open(collection), reference)
     if as_json:
         print_json(found)
         return
@@ -50,7 +46,7 @@ def audit(collection: str, references: tuple[Path, ...], as_json: bool) -> None:
 
 def _print_audit(found: "Audit") -> None:
     from edge_gateway.cli.output import plural, print_table
-    from edge_gateway.schemes.registry import scheme_named
+    from edge_gateway.index.schemes import scheme_named
 
     click.echo(f"The collection {found.collection!r} uses the scheme {found.scheme}.")
     click.echo(f"Its host learns {found.host_learns}.\n\nIt holds these sealed blobs:")

@@ -1,18 +1,8 @@
 """`backends`, `attach`, `migrate` and `drop`."""
 
-from contextlib import closing
-
 import click
 
-from edge_gateway.cli.options import (
-    cli,
-    collection_option,
-    json_option,
-    open_directory,
-    open_gateway,
-    open_home,
-    open_office,
-)
+from edge_gateway.cli.options import cli, collection_option, json_option, open_services
 
 
 @cli.group()
@@ -25,21 +15,21 @@ def backends() -> None:
 @json_option
 def check(names: tuple[str, ...], as_json: bool) -> None:
     """Test the connection, the rights and a round trip. Default: every backend in the configuration."""
-    from edge_gateway.checking import check_backend, check_existing
+    from edge_gateway.admin.backend_check import check_backend, check_existing
     from edge_gateway.cli.output import print_json, printable
 
-    home = open_home()
+    services = open_services()
+    home = services.home
     config = home.config
     existing = [one for name in config.collections if (one := config.existing_index(name))]
     written = [config.backend.url, *map(config.backend_of, config.collections)]
     read_only = {one.backend for one in existing}.difference(written)  # Not even a probe is written to those.
-    with closing(open_directory(home)) as directory:
-        findings = [
-            finding
-            for name in dict.fromkeys(names or (*written, *config.backends))
-            if name not in read_only
-            for finding in check_backend(directory, name)
-        ]
+    findings = [
+        finding
+        for name in dict.fromkeys(names or (*written, *config.backends))
+        if name not in read_only
+        for finding in check_backend(services.registry, name)
+    ]
     findings += [check_existing(home, one) for one in existing if not names or one.backend in names]
     if as_json:
         print_json(findings)
@@ -78,13 +68,14 @@ def attach(
     """Search an existing, unencrypted index as a collection. Nothing is written to it."""
     import msgspec
 
-    from edge_gateway.checking import check_existing
-    from edge_gateway.config import CollectionConfig, update_config
-    from edge_gateway.documents import check_name
-    from edge_gateway.schemes.registry import PLAIN, scheme_named
+    from edge_gateway.admin.backend_check import check_existing
+    from edge_gateway.base.config import CollectionConfig, update_config
+    from edge_gateway.base.documents import check_name
+    from edge_gateway.index.schemes import PLAIN, scheme_named
 
-    home = open_home()
-    if check_name(collection, "collection") in open_gateway().collections():
+    services = open_services()
+    home = services.home
+    if check_name(collection, "collection") in services.collections.names():
         raise click.ClickException(f"The collection {collection!r} exists.")
     config = CollectionConfig(backend, PLAIN, index, title_field, text, metadata)
     if problem := check_existing(home, config).problem:
@@ -116,17 +107,21 @@ def migrate(
     as_json: bool,
 ) -> None:
     """Copy a collection to another backend or scheme while it is in use, verify the copy, and switch."""
+    from edge_gateway.admin.migration import commands
+    from edge_gateway.admin.migration.generations import Generations
     from edge_gateway.cli.output import plural, print_json, printable, progress_bar, tell, warn_of_scheme
-    from edge_gateway.schemes.registry import scheme_named
+    from edge_gateway.index.schemes import scheme_named
 
-    office = open_office()
-    migration = office.migration(collection, progress_bar)
+    services = open_services()
+    generations = Generations(services.registry, collection)
     if cancel:
-        tell("The migration was given up." if migration.cancel() else "No migration was under way.")
+        tell("The migration was given up." if generations.cancel() else "No migration was under way.")
         return
     if backend or scheme or stemmer or not delete_old:
         warn_of_scheme(scheme or "sealed")
-        result = office.migrate(migration, backend, scheme, stemmer)
+        result = commands.migrate(
+            services, collection, backend=backend, scheme=scheme, stemmer=stemmer, progress=progress_bar
+        )
         verified = plural(result.documents, "document")
         if as_json:
             print_json(result)
@@ -134,7 +129,7 @@ def migrate(
             click.echo(printable(f"{verified} verified. Now in use: {result.scheme} on {result.backend}."))
             click.echo(f"The host learns {scheme_named(result.scheme).host_learns}.")
     if delete_old:
-        tell(f"{plural(migration.delete_old(), 'old generation')} deleted.")
+        tell(f"{plural(generations.delete_old(), 'old generation')} deleted.")
     else:
         tell("The old copy is still with its host. `edge-gateway migrate --delete-old` deletes it.")
 
@@ -144,4 +139,7 @@ def migrate(
 @click.confirmation_option(prompt="All of its documents will be lost. Go on?")
 def drop(collection: str) -> None:
     """Delete a whole collection. An attached index is only detached."""
-    open_gateway().drop_collection(collection)
+    from edge_gateway.accounts.access import OWNER
+    from edge_gateway.admin.collections import drop_collection
+
+    drop_collection(open_services(), collection, OWNER)

@@ -5,7 +5,7 @@ import signal
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -13,14 +13,13 @@ from edge_gateway.cli.options import (
     cli,
     collection_option,
     json_option,
-    open_gateway,
-    open_home,
+    open_services,
     user_option,
     work_in_background,
 )
 
 if TYPE_CHECKING:
-    from edge_gateway.documents import AddReport
+    from edge_gateway.base.documents import AddReport
 
 
 @cli.command()
@@ -66,25 +65,30 @@ def add(
     as_json: bool,
 ) -> None:
     """Add files and folders: PDF, Office, e-mail, HTML, text, JSON Lines and more."""
+    from edge_gateway.accounts.access import OWNER
+    from edge_gateway.admin.collections import create_collection
+    from edge_gateway.admin.status import collection_status
     from edge_gateway.cli import output
+    from edge_gateway.services.files import FolderOptions
 
     if allow and everyone:
         raise click.UsageError("--allow and --everyone exclude each other.")
     if allow_empty and not (sync or watch):
         raise click.UsageError("--allow-empty goes with --sync or --watch.")
     gc.set_threshold(50_000)  # Indexing makes millions of small objects, and no cycles.
-    home, gateway = open_home(), open_gateway(with_models=not no_wait)
+    services = open_services(with_models=not no_wait)
+    home = services.home
     groups = allow if allow or everyone else None
-    settings: dict[str, Any] = {"allow": groups, "encoding": encoding, "ocr": ocr, "allow_empty": allow_empty}
+    options = FolderOptions(allow=groups, encoding=encoding, ocr=ocr, allow_empty=allow_empty)
     with _telling_of_a_new_key(home.root_key):
-        if scheme or collection not in gateway.collections():
+        if scheme or collection not in services.collections.names():
             output.warn_of_scheme(scheme or home.config.scheme_of(collection) or "sealed")
         if scheme or stemmer:
-            gateway.create_collection(collection, scheme=scheme, stemmer=stemmer)
+            create_collection(services, collection, scheme=scheme, stemmer=stemmer)
         if watch:
-            reports = gateway.watch_files(paths, collection, **settings)
+            reports = services.files.watch(paths, collection, options)
         else:
-            report = gateway.add_files(paths, collection, sync=sync, progress=output.progress_bar, **settings)
+            report = services.files.add(paths, collection, options, sync=sync, progress=output.progress_bar)
     if watch:
         with suppress(KeyboardInterrupt):
             signal.signal(signal.SIGTERM, signal.default_int_handler)  # A service manager's Ctrl-C.
@@ -96,8 +100,8 @@ def add(
         return
     _print_report(report, as_json, synced=sync)
     if not no_wait:
-        gateway.work(collection, progress=output.progress_bar)
-        status = gateway.status(collection)
+        services.jobs.work(collection, progress=output.progress_bar)
+        status = collection_status(services, collection, OWNER)
         for problem in status.failures:
             output.tell(f"failed: {problem.name}: {problem.reason}")
         if status.awaiting_backend:
@@ -135,7 +139,7 @@ def _print_report(report: "AddReport", as_json: bool, *, synced: bool) -> None:
 
 def _spellings(given: str) -> list[str]:
     """An id as given and, in case it is a path, that file's id."""
-    from edge_gateway.readers.folders import file_id
+    from edge_gateway.ingest.folders.walk import file_id
 
     return list(
         dict.fromkeys([given, file_id(Path(given))] if given.isprintable() else [file_id(Path(given))])
@@ -149,14 +153,16 @@ def _spellings(given: str) -> list[str]:
 @json_option
 def get(document_id: str, collection: str, user: str | None, as_json: bool) -> None:
     """Print a document's original bytes. ID may be a file's path."""
+    from edge_gateway.base.documents import describe_document
+    from edge_gateway.base.errors import NotFoundError
     from edge_gateway.cli.output import print_json
-    from edge_gateway.documents import describe_document
-    from edge_gateway.errors import NotFoundError
 
-    gateway, errors = open_gateway(), []
+    services = open_services()
+    reader = services.accounts.acting(user)
+    errors = []
     for spelling in _spellings(document_id):
         try:
-            document = gateway.get(spelling, collection, user=user)
+            document = services.documents.get(spelling, collection, reader)
         except NotFoundError as error:
             errors.append(error)
         else:
@@ -173,13 +179,16 @@ def get(document_id: str, collection: str, user: str | None, as_json: bool) -> N
 @collection_option
 def remove(ids: tuple[str, ...], collection: str) -> None:
     """Delete documents and their index entries. An ID may be a file's path."""
+    from edge_gateway.accounts.access import OWNER
     from edge_gateway.cli.output import plural, tell
-    from edge_gateway.storage.reader import no_such_document
+    from edge_gateway.collection.reading import no_such_document
 
-    gateway, removed = open_gateway(), 0
+    services = open_services()
+    removed = 0
     missing = {given: _spellings(given) for given in ids}
     for choice in (0, -1):
-        found = set(gateway.remove([spellings[choice] for spellings in missing.values()], collection))
+        tried = [spellings[choice] for spellings in missing.values()]
+        found = set(services.documents.remove(tried, collection, OWNER))
         missing = {given: spellings for given, spellings in missing.items() if spellings[choice] not in found}
         removed += len(found)
     click.echo(f"{plural(removed, 'document')} removed")

@@ -14,8 +14,8 @@ from edge_gateway.cli.options import cli, json_option, open_home
 def evaluate(folder: Path, stages: bool, as_json: bool) -> None:
     """Measure relevance on judged queries, in a scratch collection."""
     from edge_gateway.cli.output import plural, print_json, print_table, progress_bar, tell
-    from edge_gateway.evaluation.beir import read_judged_set
-    from edge_gateway.evaluation.run import run_evaluation
+    from edge_gateway.evaluation.relevance.beir import read_judged_set
+    from edge_gateway.evaluation.relevance.run import run_evaluation
     from edge_gateway.search.profile import PROFILES
 
     modes = list(PROFILES) if stages else ["keyword", "smart"]

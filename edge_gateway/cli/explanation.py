@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from backends.query import Channel
+from edge_gateway.backends.query import Channel
 from edge_gateway.cli.output import plural, print_table, printable
 from edge_gateway.search.results import BackendCall, Explanation
-from edge_gateway.storage.tap import WITHHELD
+from edge_gateway.vault.tap import WITHHELD
 
 _SHOWN = 6
 

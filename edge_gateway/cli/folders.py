@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from edge_gateway.cli.options import cli, collection_option, json_option, open_gateway
+from edge_gateway.cli.options import cli, collection_option, json_option, open_services
 
 
 @cli.group()
@@ -19,7 +19,7 @@ def list_folders(collection: str, as_json: bool) -> None:
     """List the folders that have readers of their own."""
     from edge_gateway.cli.output import print_json, print_table, tell
 
-    found = open_gateway().folder_readers(collection)
+    found = open_services().files.folder_readers(collection)
     if as_json:
         print_json({"folders": found})
         return
@@ -53,7 +53,7 @@ def set_folder(
 
     if bool(allow) == everyone:
         raise click.UsageError("Give either --allow or --everyone.")
-    report = open_gateway().set_folder_readers(path, allow, collection, replace_all=replace_all)
+    report = open_services().files.set_folder_readers(path, allow, collection, replace_all=replace_all)
     if as_json:
         print_json(report)
     else:

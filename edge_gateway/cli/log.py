@@ -5,7 +5,7 @@ from itertools import islice
 
 import click
 
-from edge_gateway.cli.options import cli, json_option, open_office
+from edge_gateway.cli.options import cli, json_option, open_services
 
 _SHOWN_IDS = 3
 
@@ -24,13 +24,13 @@ def log(
     user: str | None, document: str | None, limit: int, forget_before: datetime | None, as_json: bool
 ) -> None:
     """Show the audit log, latest first: who signed in, read, changed and deleted what."""
-    from edge_gateway.access import OWNER
+    from edge_gateway.accounts.access import OWNER
     from edge_gateway.cli.output import plural, print_json, print_table
 
-    office = open_office()
-    audit = office.log
+    services = open_services()
+    audit = services.audit_log
     if forget_before:
-        office.accounts.vouching.recover(audit)  # While the log still has what that needs.
+        services.accounts.vouching.recover(audit)  # While the log still has what that needs.
         count = audit.forget_before(forget_before.replace(tzinfo=UTC))
         audit.record(OWNER, "forget log", detail=f"before {forget_before:%Y-%m-%d}")
         click.echo(f"{plural(count, 'event')} deleted")

@@ -9,11 +9,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 if TYPE_CHECKING:
-    from edge_gateway.crypto.root_key import Passphrase
-    from edge_gateway.gateway import Gateway
-    from edge_gateway.home import Home
-    from edge_gateway.office import Office
-    from edge_gateway.storage.directory import Directory
+    from edge_gateway.base.home import Home
+    from edge_gateway.services.container import Services
+    from edge_gateway.vault.crypto.root_key import Passphrase
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -43,8 +41,8 @@ class _Command(click.Command):
         self.params.append(_home_option())
 
     def invoke(self, context: click.Context) -> Any:
+        from edge_gateway.base.failures import EXPECTED
         from edge_gateway.cli.output import printable
-        from edge_gateway.failures import EXPECTED
 
         try:
             return super().invoke(context)
@@ -80,53 +78,46 @@ user_option = click.option(
 
 
 def open_home() -> "Home":
-    from edge_gateway.home import Home
+    from edge_gateway.base.home import Home
 
     return Home(click.get_current_context().meta.get(_HOME))
 
 
-def open_gateway(*, with_models: bool = False) -> "Gateway":
-    """`with_models` sets the models up if this is their first use."""
+def open_services(*, with_models: bool = False, passphrase: str | None = None) -> "Services":
+    """They are closed when the command ends. `with_models` sets the models up if this is their first use."""
     from edge_gateway.cli.output import progress_bar
-    from edge_gateway.gateway import Gateway
+    from edge_gateway.services.container import Services
 
-    context = click.get_current_context()
-    gateway = context.with_resource(Gateway(context.meta.get(_HOME), passphrase=_passphrase()))
+    services = Services(open_home(), passphrase or _passphrase())
+    click.get_current_context().call_on_close(services.close)
     if with_models:
-        gateway.prepare_models(progress=progress_bar)
-    return gateway
+        services.models.prepare(progress_bar)
+    return services
 
 
-def open_office() -> "Office":
-    from edge_gateway.office import Office
-
-    return Office(open_gateway())
+def chosen_collections(services: "Services", only: str | None) -> list[str]:
+    """The one that `only_option` names, or else all."""
+    return [only] if only else services.collections.names()
 
 
 def work_in_background(home: "Home") -> None:
     """Keep a job runner going for as long as this command runs, unless a server on this home has one."""
     import threading
 
-    from edge_gateway.jobs.daemon import supervise
+    from edge_gateway.services.daemon import supervise
 
     threading.Thread(target=supervise, args=(home, known_passphrase()), daemon=True).start()
 
 
-def open_directory(home: "Home") -> "Directory":
-    from edge_gateway.storage.directory import Directory
-
-    return Directory(home, _passphrase())
-
-
 def _passphrase() -> "Passphrase":
-    from edge_gateway.crypto.root_key import PASSPHRASE_VARIABLE
+    from edge_gateway.vault.crypto.root_key import PASSPHRASE_VARIABLE
 
     return os.environ.get(PASSPHRASE_VARIABLE) or ask_passphrase
 
 
 def ask_passphrase() -> str | None:
     """The passphrase from the environment, or else asked for once, if there is a terminal."""
-    from edge_gateway.crypto.root_key import PASSPHRASE_VARIABLE
+    from edge_gateway.vault.crypto.root_key import PASSPHRASE_VARIABLE
 
     meta = click.get_current_context().meta
     if _PASSPHRASE not in meta:

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 import click
 import msgspec
 
-from edge_gateway.progress import Report
+from edge_gateway.base.progress import Report
 
 if TYPE_CHECKING:
-    from edge_gateway.documents import Problem
+    from edge_gateway.base.documents import Problem
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _SECONDS_BETWEEN_LOGGED_UPDATES = 10
@@ -88,7 +88,7 @@ def progress_bar(task: str, unit: str) -> Iterator[Report]:
 
 
 def warn_of_scheme(name: str) -> None:
-    from edge_gateway.schemes.registry import scheme_named
+    from edge_gateway.index.schemes import scheme_named
 
     if warning := scheme_named(name).warning:
         tell(f"Warning: {warning}")

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from edge_gateway.cli.options import cli, collection_option, json_option, open_gateway, user_option
+from edge_gateway.cli.options import cli, collection_option, json_option, open_services, user_option
 
 if TYPE_CHECKING:
     from edge_gateway.search.results import Hit
@@ -48,20 +48,22 @@ def search(
     type:pdf, author:smith, folder:cases or after:2024-01-01. Put it in single
     quotes, and put -- before one that starts with a minus.
     """
+    from edge_gateway.base.documents import parse_filters
     from edge_gateway.cli.explanation import print_explanation
     from edge_gateway.cli.output import plural, print_json, printable, tell
-    from edge_gateway.documents import parse_filters
+    from edge_gateway.search.profile import profile_for
+    from edge_gateway.search.request import SearchRequest
 
-    results = open_gateway(with_models=mode == "smart").search(
-        " ".join(query),
-        collection,
-        user=user,
-        mode=mode,
+    request = SearchRequest(
+        text=" ".join(query),
+        profile=profile_for(mode),
         limit=limit,
         offset=offset,
         filters=parse_filters(filters),
         explain=explain,
     )
+    services = open_services(with_models=mode == "smart")
+    results = services.search.run(request, collection, services.accounts.acting(user))
     if as_json:
         print_json(results)
         return
@@ -103,17 +105,18 @@ def interests(action: str, collection: str, user: str | None, as_json: bool) -> 
     """Show, switch off or erase a user's history and interests."""
     from edge_gateway.cli.output import print_json, print_table, tell
 
-    gateway = open_gateway()
+    services = open_services()
+    subject = services.accounts.acting(user)
     if action == "erase":
-        gateway.erase_interests(user=user)
+        services.interests.erase(subject)
         tell("Erased the history, and all that was learnt from it.")
     elif action != "show":
-        gateway.enable_interests(action == "on", user=user)
+        services.interests.switch(subject, enabled=action == "on")
         tell(f"Personalisation is {action}.")
     elif as_json:
-        print_json(gateway.interests(collection, user=user))
+        print_json(services.interests.summary(collection, subject))
     else:
-        found = gateway.interests(collection, user=user)
+        found = services.interests.summary(collection, subject)
         basis = {
             "none": "nothing is predicted",
             "vote": "predicted by recency vote",

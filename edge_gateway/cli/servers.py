@@ -2,12 +2,11 @@
 
 import signal
 from collections.abc import Callable
-from contextlib import closing
 from pathlib import Path
 
 import click
 
-from edge_gateway.cli.options import Command, cli, known_passphrase, open_directory, open_home
+from edge_gateway.cli.options import Command, cli, known_passphrase, open_services
 from edge_gateway.cli.users import sign_in_link
 
 _INDEX_SERVER_THREADS = 16
@@ -53,36 +52,34 @@ def serve(
     host: str, port: int, proxy_port: int | None, tls_cert: Path | None, tls_key: Path | None, no_link: bool
 ) -> None:
     """Serve the REST API and the search page, and do background work."""
-    from backends.errors import BackendError
-    from edge_gateway.accounts import Accounts
+    from edge_gateway.backends.errors import BackendError
     from edge_gateway.cli.output import progress_bar, tell, tell_of_new_key
-    from edge_gateway.model_cache import ModelCache
     from edge_gateway.web import serving
     from edge_gateway.web.worker import start_worker, worker_settings
 
     _heed_interrupts()
-    home = open_home()
+    services = open_services()
+    home = services.home
     listener = serving.listen(host, port, tls_cert, tls_key)
-    listeners, proxy_port = [listener], home.config.proxy.port if proxy_port is None else proxy_port
+    listeners = [listener]
+    proxy_port = home.config.proxy.port if proxy_port is None else proxy_port
     if proxy_port is not None:
         listeners.append(serving.listen(host, proxy_port, tls_cert, tls_key))
         proxy_port = listeners[1].socket.getsockname()[1]
-    ModelCache(home).prepare(progress_bar)
-    # All that is opened here is closed again, for no connection may cross the fork.
-    with closing(open_directory(home)) as directory:
-        try:
-            if directory.ensure_root_key(home.config.backend.url):
-                tell_of_new_key(home.root_key)
-            directory.catalogue(home.config.backend.url).read()
-        except BackendError as error:
-            tell(f"Warning: {error}")
+    services.models.prepare(progress_bar)
+    try:
+        if services.registry.ensure_root_key(home.config.backend.url):
+            tell_of_new_key(home.root_key)
+        services.registry.catalogue(home.config.backend.url).read()
+    except BackendError as error:
+        tell(f"Warning: {error}")
+    code = None if no_link else services.accounts.tokens.issue("owner", "link")
+    services.close()  # No connection may cross the fork.
     passphrase = known_passphrase()
     home.last_address.write_text(listener.url)
     click.echo(f"Serving on {listener.url}")
-    if not no_link:
-        with closing(Accounts(home.accounts)) as accounts:
-            code = accounts.tokens.issue("owner", "link")
-            click.echo(f"Sign in, once, within the hour: {sign_in_link(listener.url, code)}")
+    if code:
+        click.echo(f"Sign in, once, within the hour: {sign_in_link(listener.url, code)}")
     for proxy in listeners[1:]:
         click.echo(f"The Elasticsearch API is also at {proxy.url}")
     serving.serve(lambda: start_worker(home, passphrase, proxy_port), listeners, worker_settings(home))
@@ -100,9 +97,9 @@ def index_server(
     data: Path, host: str, port: int, tls_cert: Path | None, tls_key: Path | None, workers: int
 ) -> None:
     """Serve the encrypted index, on the rented machine. It needs no key."""
-    from backends.index_server.app import create_app
-    from backends.index_server.server import IndexServer
-    from edge_gateway.storage.connecting import backend_token
+    from edge_gateway.backends.index_server.app import create_app
+    from edge_gateway.backends.index_server.server import IndexServer
+    from edge_gateway.base.config import backend_token
     from edge_gateway.web import serving
 
     _heed_interrupts()

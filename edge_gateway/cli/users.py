@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from edge_gateway.cli.options import Command, cli, json_option, open_home, open_office
+from edge_gateway.cli.options import Command, cli, json_option, open_home, open_services
 
 if TYPE_CHECKING:
-    from edge_gateway.access import Role
+    from edge_gateway.accounts.access import Role
 
 
 def sign_in_link(url: str, code: str) -> str:
@@ -43,9 +43,9 @@ def add(
     name: str, groups: tuple[str, ...], collections: tuple[str, ...], writer: bool, admin: bool, acts: bool
 ) -> None:
     """Add a user, and print their API token. It is shown only now."""
-    from edge_gateway.access import OWNER
+    from edge_gateway.accounts.access import OWNER
 
-    manager = open_office().manager()
+    manager = open_services().account_manager()
     if not (name == OWNER.name and admin and not manager.accounts.tokens.of(name)):  # The owner is built in.
         manager.add(name, "admin" if admin else "writer" if writer else "reader", groups, collections or None)
     click.echo(manager.issue_token(name, acts_for_others=acts))
@@ -73,7 +73,7 @@ def change(
     """Change a user's role, groups or collections, from their next request on."""
     if collections and all_collections:
         raise click.UsageError("--collection and --all-collections exclude each other.")
-    manager = open_office().manager()
+    manager = open_services().account_manager()
     user = manager.accounts.get(name)
     if strange := set(left) - user.groups:
         raise click.ClickException(f"The user {name!r} is not in the group {min(strange)!r}.")
@@ -89,12 +89,12 @@ def list_users(as_json: bool) -> None:
     """List the users."""
     from edge_gateway.cli.output import print_json, print_table
 
-    office = open_office()
+    services = open_services()
     records, lines = [], [("name", "role", "groups", "collections", "last single sign-on")]
-    for user in office.accounts.all():
+    for user in services.accounts.all():
         groups = sorted(user.groups)
         only = None if user.collections is None else sorted(user.collections)
-        vouched = office.accounts.vouching.last(user.name, office.log)
+        vouched = services.accounts.vouching.last(user.name, services.audit_log)
         record = {"name": user.name, "role": user.role, "groups": groups, "collections": only}
         records.append(record | ({"vouched": vouched} if vouched else {}))
         where = "all" if only is None else ", ".join(only)
@@ -111,7 +111,7 @@ def list_users(as_json: bool) -> None:
 @click.argument("name")
 def password(name: str) -> None:
     """Set a user's password for the page. It is asked for, or read from standard input."""
-    manager = open_office().manager()
+    manager = open_services().account_manager()
     manager.accounts.get(name)
     if sys.stdin.isatty():
         typed = click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
@@ -126,7 +126,7 @@ def password(name: str) -> None:
 @_acting_option
 def token(name: str, label: str, acts: bool) -> None:
     """Print a further API token for a user."""
-    click.echo(open_office().manager().issue_token(name, label, acts_for_others=acts))
+    click.echo(open_services().account_manager().issue_token(name, label, acts_for_others=acts))
 
 
 @users.command()
@@ -136,7 +136,7 @@ def tokens(name: str | None, as_json: bool) -> None:
     """List the API tokens of a user, or of all."""
     from edge_gateway.cli.output import print_json, print_table
 
-    accounts = open_office().accounts
+    accounts = open_services().accounts
     found = accounts.tokens.of(name and accounts.get(name).name)
     if as_json:
         print_json(found)
@@ -151,7 +151,7 @@ def tokens(name: str | None, as_json: bool) -> None:
 @click.argument("token_id", metavar="TOKEN_ID")
 def revoke(token_id: str) -> None:
     """End an API token."""
-    open_office().manager().revoke_token(token_id)
+    open_services().account_manager().revoke_token(token_id)
 
 
 @users.command()
@@ -162,11 +162,11 @@ def link(name: str, url: str | None) -> None:
     address = open_home().last_address
     if not (url or address.exists()):
         raise click.ClickException("The gateway has not been served from this home yet. Give its --url.")
-    click.echo(sign_in_link(url or address.read_text(), open_office().manager().issue_link(name)))
+    click.echo(sign_in_link(url or address.read_text(), open_services().account_manager().issue_link(name)))
 
 
 @users.command()
 @click.argument("name")
 def remove(name: str) -> None:
     """Remove a user, with their tokens and history."""
-    open_office().manager().remove(name)
+    open_services().account_manager().remove(name)

@@ -1,1 +1,1 @@
-"""Measure relevance on collections with judged queries."""
+"""How good the results are, and what a host could guess."""

@@ -2,26 +2,28 @@
 
 import time
 
-from edge_gateway.interests.history import History
-from edge_gateway.schemes import tree
-from edge_gateway.schemes.registry import PLAIN
-from edge_gateway.storage.collection import Collection
-from edge_gateway.storage.directory import Directory
+from edge_gateway.collection.collection import Collection
+from edge_gateway.collection.registry import CollectionRegistry
+from edge_gateway.index import tree
+from edge_gateway.index.schemes import PLAIN
+from edge_gateway.learned.interests.history import History
 
 _REST = 50
 """After a check it rests so many times as long, as each one lists the whole collection."""
 
 
 class Forgetting:
-    def __init__(self, directory: Directory, collection: Collection, history: History) -> None:
-        self._directory = directory
+    def __init__(self, registry: CollectionRegistry, collection: Collection, history: History) -> None:
+        self._registry = registry
         self._collection = collection
         self._history = history
         self._rests_until = 0.0
 
     def run(self) -> None:
         """It lists every document, for asking about only some would tell the host which were opened."""
-        collection, history, started = self._collection, self._history, time.monotonic()
+        collection = self._collection
+        history = self._history
+        started = time.monotonic()
         if collection.scheme == PLAIN or started < self._rests_until or not history.has_visits():
             return
         removals = f"{collection.spec.generation} {collection.manifests.read().removals}"
@@ -32,7 +34,7 @@ class Forgetting:
         gone = {collection.key_of(document_id): document_id for document_id in history.documents()}
         for ref in collection.index.scan(tree.EVERYTHING):
             gone.pop(ref.key, None)
-        if self._directory.open(collection.name, anew=True).spec.key != collection.spec.key:
+        if self._registry.open(collection.name, anew=True).spec.key != collection.spec.key:
             return  # It has migrated, and this generation lacks the latest documents.
         history.erase_documents(gone.values())
         if is_quiet:

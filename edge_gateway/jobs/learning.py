@@ -9,28 +9,28 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+from more_itertools import chunked
 
-from edge_gateway.documents import keyword_fields
-from edge_gateway.meaning import sketches
-from edge_gateway.meaning.knowledge import open_vocabulary
-from edge_gateway.meaning.state import (
+from edge_gateway.base.arrays import pack, unpack
+from edge_gateway.base.documents import keyword_fields
+from edge_gateway.base.progress import Report
+from edge_gateway.collection.collection import Collection
+from edge_gateway.index import tree
+from edge_gateway.learned.meaning import sketches
+from edge_gateway.learned.meaning.knowledge import open_vocabulary
+from edge_gateway.learned.meaning.state import (
     Basis,
     State,
     StoredTopics,
     StoredVocabulary,
     StoredWordVectors,
     Topic,
-    pack,
-    unpack,
 )
-from edge_gateway.model_cache import ModelCache
-from edge_gateway.progress import Report
-from edge_gateway.schemes import tree
-from edge_gateway.storage.collection import Collection
-from edge_gateway.storage.passages import split_passages
+from edge_gateway.learned.model_cache import ModelCache
+from edge_gateway.models.encoder import quantize
+from edge_gateway.models.topics import MIN_CLUSTERED, TrainingSet
+from edge_gateway.records.passages import split_passages
 from edge_gateway.text.analyzer import ENGLISH, Analyzer
-from models.encoder import quantize
-from models.topics import MIN_CLUSTERED, TrainingSet
 
 _SAMPLE_DOCUMENTS = 10_000
 _SAMPLE_BYTES = 16 << 20
@@ -88,14 +88,15 @@ def _sample(collection: Collection) -> tuple[int, list[_Sampled]]:
     refs = heapq.nsmallest(_SAMPLE_DOCUMENTS, collection.index.scan(tree.EVERYTHING))
     sample: list[_Sampled] = []
     size = 0
-    for start in range(0, len(refs), _FETCH):
-        if size < _SAMPLE_BYTES:
-            for _, card, text in collection.sound_texts(refs[start : start + _FETCH], _BYTES_PER_DOCUMENT):
-                whole = f"{card.title} {text.decode(errors='ignore')}"
-                sample.append(
-                    _Sampled(whole, collection.analyzer.content_terms(whole), json.loads(card.metadata))
-                )
-                size += len(text)
+    for batch in chunked(refs, _FETCH):
+        if size >= _SAMPLE_BYTES:
+            break
+        for _, card, text in collection.sound_texts(batch, _BYTES_PER_DOCUMENT):
+            whole = f"{card.title} {text.decode(errors='ignore')}"
+            sample.append(
+                _Sampled(whole, collection.analyzer.content_terms(whole), json.loads(card.metadata))
+            )
+            size += len(text)
     return collection.count(), sample
 
 

@@ -4,27 +4,27 @@ import logging
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import islice
 from typing import TYPE_CHECKING
 
-from edge_gateway.access import OWNER
-from edge_gateway.errors import IntegrityError
-from edge_gateway.interests.history import History
-from edge_gateway.interests.prediction import train_due_models
+from more_itertools import chunked
+
+from edge_gateway.base.batching import batches
+from edge_gateway.base.errors import IntegrityError
+from edge_gateway.base.progress import Progress
+from edge_gateway.base.refs import Ref
+from edge_gateway.collection.collection import Collection
+from edge_gateway.collection.commit import recover
+from edge_gateway.collection.journal import Step
+from edge_gateway.index import tree
 from edge_gateway.jobs.enrichment import enrich
-from edge_gateway.jobs.fitting import tend_scheme
+from edge_gateway.jobs.fitting import Fitter
 from edge_gateway.jobs.learning import learn, outgrown
 from edge_gateway.jobs.word_lists import tend_word_lists
-from edge_gateway.meaning.concepts import FIRST_PASSAGE
-from edge_gateway.meaning.knowledge import Knowledge, KnowledgeStore
-from edge_gateway.progress import Progress
-from edge_gateway.schemes import tree
-from edge_gateway.schemes.protocol import Layer, Ref
-from edge_gateway.status import status_of
-from edge_gateway.storage.collection import Collection
-from edge_gateway.storage.commit import recover
-from edge_gateway.storage.journal import Step
-from edge_gateway.storage.leases import LeaseHeldError, LeaseLostError
+from edge_gateway.learned.interests.history import History
+from edge_gateway.learned.interests.prediction import train_due_models
+from edge_gateway.learned.meaning.concepts import count_with_vectors
+from edge_gateway.learned.meaning.knowledge import Knowledge, KnowledgeStore
+from edge_gateway.vault.leases import LeaseHeldError, LeaseLostError
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock
@@ -44,8 +44,8 @@ class Runner:
         collection: Collection,
         store: KnowledgeStore,
         history: History,
+        fitter: Fitter,
         progress: Progress,
-        shard_count: int = 0,
     ) -> None:
         self._collection = collection
         self._store = store
@@ -53,7 +53,7 @@ class Runner:
         self._history = history
         self._lease = collection.manifests.job_lease()
         self._progress = progress
-        self._shard_count = shard_count
+        self._fitter = fitter
 
     def run(self, *, refit: bool = False) -> None:
         """Raises `LeaseHeldError` if there is work, and another gateway is at it."""
@@ -63,7 +63,7 @@ class Runner:
             self._maintain()
             self._replace_damaged_entries()
             tend_word_lists(self._collection, self._lease)
-            tend_scheme(self._collection, self._models, self._shard_count, self._lease, refit=refit)
+            self._fitter.tend(self._collection, self._lease, refit=refit)
             written = self._pending()
             knowledge, earlier = self._load()
             changes = earlier + written
@@ -86,8 +86,8 @@ class Runner:
                 # A TimeoutError is the lock's: the runner's own come as a BackendError.
                 with suppress(LeaseHeldError, LeaseLostError, TimeoutError), lock.acquire(_POLL_SECONDS):
                     return self.run(refit=refit)
-                status = status_of(self._collection, OWNER)
-                waiting(status.with_vectors, status.documents)
+                documents = self._collection.count()
+                waiting(min(count_with_vectors(self._collection), documents), documents)
                 time.sleep(_POLL_SECONDS)
 
     def _maintain(self) -> None:
@@ -112,7 +112,7 @@ class Runner:
         documents = self._collection.count()  # First, for an entry is stored before its documents count.
         if self._collection.journal.labels():
             return False
-        return self._collection.count(tree.Term(*FIRST_PASSAGE), Layer.CONCEPTS) < documents
+        return count_with_vectors(self._collection) < documents
 
     def _load(self) -> tuple[Knowledge, int]:
         """With the number of documents that were written since it was learnt."""
@@ -123,7 +123,8 @@ class Runner:
             return Knowledge(self._models, self._collection.vault, None), 0
 
     def _is_stale(self, knowledge: Knowledge, changes: int) -> bool:
-        documents, state = self._collection.count(), knowledge.state
+        documents = self._collection.count()
+        state = knowledge.state
         if state is None:
             return documents > 0 or self._store.floor() > 0
         changes = max(changes, abs(documents - state.documents))
@@ -148,8 +149,7 @@ class Runner:
         return self._store.save(state, self._lease)
 
     def _requeue(self) -> None:
-        refs = self._collection.index.scan(tree.EVERYTHING)
-        while batch := list(islice(refs, _REQUEUE_BATCH)):
+        for batch in chunked(self._collection.index.scan(tree.EVERYTHING), _REQUEUE_BATCH):
             self._lease.keep()
             steps = [
                 Step(key, None, card.version) for key, card in self._collection.sound_cards(batch).items()
@@ -161,7 +161,8 @@ class Runner:
         if not (groups := journal.labels()):
             return
         self._lease.keep()
-        total, done = self._pending(), 0
+        total = self._pending()
+        done = 0
         with self._progress("Indexing by meaning", "documents") as report:
             for labels in groups:
                 entries = journal.read(labels)
@@ -181,14 +182,6 @@ class Runner:
 
     def _slices(self, knowledge: Knowledge, refs: Sequence[Ref]) -> Iterator[list[Ref]]:
         """The documents still to do, in parts of a few seconds each."""
-        part: list[Ref] = []
-        size = 0
-        for key, card in self._collection.sound_cards(refs).items():
-            if card.basis != knowledge.basis_id:
-                part.append(card.ref(key))
-                size += card.version.text_bytes
-            if size >= _SLICE_BYTES or len(part) >= _SLICE_DOCUMENTS:
-                yield part
-                part, size = [], 0
-        if part:
-            yield part
+        cards = self._collection.sound_cards(refs)
+        due = {card.ref(key): card for key, card in cards.items() if card.basis != knowledge.basis_id}
+        return batches(due, lambda ref: due[ref].version.text_bytes, _SLICE_BYTES, _SLICE_DOCUMENTS)

@@ -3,14 +3,15 @@
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
 
-from edge_gateway.errors import IntegrityError
-from edge_gateway.schemes import tree
-from edge_gateway.storage.collection import Collection
-from edge_gateway.storage.leases import Lease
-from edge_gateway.storage.manifest import Manifest, Name
-from edge_gateway.storage.named_records import Draft
+from more_itertools import chunked
+
+from edge_gateway.base.errors import IntegrityError
+from edge_gateway.collection.collection import Collection
+from edge_gateway.index import tree
+from edge_gateway.vault.leases import Lease
+from edge_gateway.vault.manifest import Manifest, Name
+from edge_gateway.vault.named_records import Draft
 
 _FETCH = 128
 _RUNS_PER_LIST = 1_000_000
@@ -42,14 +43,17 @@ def _is_sound(collection: Collection, name: Name) -> bool:
 
 
 def _rebuilt(collection: Collection, lease: Lease[Manifest]) -> Iterator[Draft]:
-    lists, refs = collection.word_lists, collection.index.scan(tree.EVERYTHING)
-    batch = list(islice(refs, _FETCH))
-    while batch:
-        runs: Counter[str] = Counter()
-        documents = 0
-        while batch and len(runs) < _RUNS_PER_LIST:
-            lease.keep()
-            for _, card, text in collection.sound_texts(batch):
-                collection.analyzer.analyze(text.decode(), *card.headings, seen=runs)
-            documents, batch = documents + len(batch), list(islice(refs, _FETCH))
+    lists = collection.word_lists
+    runs: Counter[str] = Counter()
+    documents = 0
+    for batch in chunked(collection.index.scan(tree.EVERYTHING), _FETCH):
+        lease.keep()
+        for _, card, text in collection.sound_texts(batch):
+            collection.analyzer.analyze(text.decode(), *card.headings, seen=runs)
+        documents += len(batch)
+        if len(runs) >= _RUNS_PER_LIST:
+            yield lists.records.store(lists.seal(runs, documents))
+            runs = Counter()
+            documents = 0
+    if documents:
         yield lists.records.store(lists.seal(runs, documents))

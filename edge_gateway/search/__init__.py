@@ -1,1 +1,1 @@
-"""From a query to ranked hits. `pipeline` runs the stages in order."""
+"""How a query becomes hits. `searcher` runs the stages: parse, understand, retrieve, rank, present."""

@@ -14,11 +14,11 @@ from typing import NamedTuple
 import regex
 import Stemmer
 
-from edge_gateway.errors import InputError, TooLargeError
-from edge_gateway.memo import Memo
+from edge_gateway.base.errors import InputError, TooLargeError
+from edge_gateway.base.memo import Memo
+from edge_gateway.models.words import STOP_WORDS
 from edge_gateway.text.folding import APOSTROPHES, HYPHENATION, fold
 from edge_gateway.text.identifiers import whole_terms
-from models.words import STOP_WORDS
 
 VERSION = 2
 ENGLISH = "english"
@@ -167,7 +167,8 @@ _NO_CLITICS = dict.fromkeys(map(ord, APOSTROPHES), " ")
 def rejoined(text: str) -> Iterator[tuple[int, int, str]]:
     """The start, end and letters of each word that a hyphen breaks at a line's end."""
     for hyphen in HYPHENATION.finditer(text) if "\n" in text or "\r" in text else ():
-        head, tail = _LETTERS_BACKWARDS.match(text, 0, hyphen.start()), _LETTERS.match(text, hyphen.end())
+        head = _LETTERS_BACKWARDS.match(text, 0, hyphen.start())
+        tail = _LETTERS.match(text, hyphen.end())
         if head and tail:
             yield head.start(), tail.end(), head[0] + tail[0]
 

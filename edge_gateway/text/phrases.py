@@ -10,7 +10,7 @@ from itertools import accumulate, islice
 import regex
 from msgspec import Struct
 
-from edge_gateway.memo import Memo
+from edge_gateway.base.memo import Memo
 from edge_gateway.text.analyzer import LETTER, UNSPACED
 from edge_gateway.text.folding import HYPHENATION, fold_apart
 

@@ -1,1 +1,1 @@
-"""The gateway's HTTP doors: the REST API and the search page."""
+"""The HTTP interfaces: the REST API, the page, and the routes of the Elasticsearch API."""

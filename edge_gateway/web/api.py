@@ -9,13 +9,22 @@ from typing import Any, TypeVar
 import msgspec
 from flask import Blueprint, Response, g, request
 
-from edge_gateway.documents import DEFAULT_COLLECTION, Document, Problem, describe_document, parse_filters
-from edge_gateway.errors import InputError
-from edge_gateway.readers.records import MAX_RECORD_BYTES, parse_object, to_document
-from edge_gateway.storage.reader import no_such_document
+from edge_gateway.admin.status import collection_status
+from edge_gateway.base.documents import (
+    DEFAULT_COLLECTION,
+    Document,
+    Problem,
+    describe_document,
+    parse_filters,
+)
+from edge_gateway.base.errors import InputError
+from edge_gateway.collection.reading import no_such_document
+from edge_gateway.ingest.json_records import MAX_RECORD_BYTES, parse_object, to_document
+from edge_gateway.search.profile import profile_for
+from edge_gateway.search.request import SearchRequest
 from edge_gateway.web.bodies import SMALL_BODY_BYTES, read_body
 from edge_gateway.web.credentials import user_of_token
-from edge_gateway.web.current import download, flag, gateway, number, office, user
+from edge_gateway.web.current import download, flag, number, services, user
 from edge_gateway.web.throttle import throttle
 
 Body = TypeVar("Body")
@@ -59,32 +68,30 @@ def openapi() -> Response:
 
 @blueprint.get("/search")
 def search() -> Response:
-    results = gateway().search(
-        request.args.get("q", ""),
-        _collection(),
-        user=user(),
-        mode=request.args.get("mode") or "smart",
+    asked = SearchRequest(
+        text=request.args.get("q", ""),
+        like=request.args.get("like"),
+        profile=profile_for(request.args.get("mode") or "smart"),
         limit=number("limit", 10),
         offset=number("offset", 0),
         filters=parse_filters(request.args.getlist("filter")),
         search_id=request.args.get("search_id"),
+        without=frozenset(request.args.getlist("without")),
         explain=flag("explain"),
         facets=flag("facets"),
         fold_copies=flag("fold_copies"),
-        without=request.args.getlist("without"),
-        like=request.args.get("like"),
     )
-    return reply(results)
+    return reply(services().search.run(asked, _collection(), user()))
 
 
 @blueprint.get("/suggest")
 def suggest() -> Response:
-    return reply({"suggestions": gateway().suggest(request.args.get("q", ""), _collection(), user=user())})
+    return reply({"suggestions": services().search.suggest(request.args.get("q", ""), _collection(), user())})
 
 
 @blueprint.get("/collections")
 def collections() -> Response:
-    return reply({"collections": gateway().collections(user=user())})
+    return reply({"collections": services().collections.names(user())})
 
 
 @blueprint.post("/documents")
@@ -103,7 +110,7 @@ def add_document() -> Response:
 
 @blueprint.get("/documents/<id:id>")
 def get_document(id: str) -> Response:
-    document = gateway().get(id, _collection(), user=user())
+    document = services().documents.get(id, _collection(), user())
     return download(document) if flag("original") else reply(describe_document(document))
 
 
@@ -111,44 +118,46 @@ def get_document(id: str) -> Response:
 def set_readers(id: str) -> Response:
     user().require_writer()
     allow = _convert(_json_body(), _Readers).allow
-    return _outcome(id, "indexed", gateway().set_readers(id, allow, _collection(), user=user()))
+    return _outcome(id, "indexed", services().documents.set_readers(id, allow, _collection(), user()))
 
 
 @blueprint.delete("/documents/<id:id>")
 def remove_document(id: str) -> Response:
-    if not gateway().remove([id], _collection(), user=user()):
+    if not services().documents.remove([id], _collection(), user()):
         raise no_such_document(_collection(), id)
-    warning = office().erasure_warning(_collection())
+    warning = services().documents.erasure_warning(_collection())
     return _outcome(id, "removed", [warning] if warning else [])
 
 
 @blueprint.post("/feedback")
 def feedback() -> Response:
     body = _convert(_json_body(), _Feedback)
-    return reply({"recorded": gateway().feedback(body.search_id, body.id, body.dwell_seconds, user=user())})
+    return reply(
+        {"recorded": services().interests.feedback(body.search_id, body.id, body.dwell_seconds, user())}
+    )
 
 
 @blueprint.get("/interests")
 def get_interests() -> Response:
-    return reply(gateway().interests(_collection(), user=user()))
+    return reply(services().interests.summary(_collection(), user()))
 
 
 @blueprint.put("/interests")
 def switch_interests() -> Response:
     switch = _convert(_json_body(), _Switch)
-    gateway().enable_interests(switch.enabled, user=user())
+    services().interests.switch(user(), enabled=switch.enabled)
     return reply(switch)
 
 
 @blueprint.delete("/interests")
 def erase_interests() -> Response:
-    gateway().erase_interests(user=user())
+    services().interests.erase(user())
     return reply({"erased": True})
 
 
 @blueprint.get("/status")
 def status() -> Response:
-    return reply(gateway().status(_collection(), user=user()))
+    return reply(collection_status(services(), _collection(), user()))
 
 
 def _upload() -> Response:
@@ -159,7 +168,9 @@ def _upload() -> Response:
     if unknown := request.form.keys() - {"id", "title", "collection", "allow", "encoding"}:
         raise InputError(f"An upload has no field {min(key or '' for key in unknown)[:40]!r}.")
     collection = _collection(request.form.get("collection"))
-    items = gateway().read_upload(stream, name, allow=_allowed(), encoding=request.values.get("encoding"))
+    items = services().files.read_upload(
+        stream, name, allow=_allowed(), encoding=request.values.get("encoding")
+    )
     warnings: list[Problem] = []
     while isinstance(first := next(items), Problem) and first.outcome == "warning":
         warnings.append(first)
@@ -171,7 +182,7 @@ def _upload() -> Response:
             first, id=form.get("id") or name, title=form.get("title") or first.title
         )
         return _put(document, collection, [warning.reason for warning in warnings])
-    report = gateway().add(chain(warnings, [first], items), collection, user=user())
+    report = services().documents.add(chain(warnings, [first], items), collection, user())
     if fault := next((problem for problem in report.problems if problem.outcome != "warning"), None):
         stored = report.indexed + report.unchanged
         raise InputError(f"Only {stored} documents were stored. {fault.name}: {fault.reason}")
@@ -185,8 +196,8 @@ def _allowed() -> frozenset[str] | None:
 
 
 def _put(document: Document, collection: str, warnings: Sequence[str] = ()) -> Response:
-    changed = office().writer(collection, user(), create=True).put(document)
-    warnings = [*warnings, *gateway().check_readers(document.allow or (), collection, user=user())]
+    changed = services().documents.put(document, collection, user())
+    warnings = [*warnings, *services().documents.check_readers(document.allow or (), collection, user())]
     return _outcome(document.id, "indexed" if changed else "unchanged", warnings, 201 if changed else 200)
 
 

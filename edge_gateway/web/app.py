@@ -14,11 +14,11 @@ from markupsafe import Markup
 from werkzeug.exceptions import MethodNotAllowed, RequestEntityTooLarge
 from werkzeug.routing import BaseConverter, PathConverter
 
-from edge_gateway.documents import MAX_ORIGINAL_BYTES
-from edge_gateway.errors import ThrottledError
-from edge_gateway.gateway import Gateway
-from edge_gateway.office import Office
-from edge_gateway.proxy.scrolls import Scrolls
+from edge_gateway.admin.health import check_ready
+from edge_gateway.base.documents import MAX_ORIGINAL_BYTES
+from edge_gateway.base.errors import ThrottledError
+from edge_gateway.elastic.scrolls import Scrolls
+from edge_gateway.services.container import Services
 from edge_gateway.web import api, es, health, page
 from edge_gateway.web.errors import Failure, describe
 from edge_gateway.web.metrics import Metrics
@@ -57,19 +57,19 @@ class _IndexName(BaseConverter):
     part_isolating = True
 
 
-def create_app(gateway: Gateway, proxy_port: int | None = None) -> Flask:
+def create_app(services: Services, proxy_port: int | None = None) -> Flask:
     app = Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = MAX_BODY_BYTES
     app.url_map.converters["id"] = _AnyId
     app.url_map.converters["index"] = _IndexName
-    app.extensions["scrolls"] = Scrolls(Office(gateway).home.scrolls)
     if proxy_port is not None:
         app.wsgi_app = partial(_proxy_at_root, app.wsgi_app, str(proxy_port))  # type: ignore[method-assign]
     app.url_map.merge_slashes = False
-    app.extensions["office"] = office = Office(gateway)
+    app.extensions["services"] = services
+    app.extensions["scrolls"] = Scrolls(services.home.scrolls)
     app.extensions["metrics"] = Metrics()
-    app.extensions["readiness"] = Readiness(office.check_ready)
-    app.extensions["throttle"] = Throttle(office.home.config.server.requests_per_second)
+    app.extensions["readiness"] = Readiness(partial(check_ready, services))
+    app.extensions["throttle"] = Throttle(services.home.config.server.requests_per_second)
     app.jinja_env.globals["open_style"] = Markup(_OPEN_STYLE)
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     app.register_blueprint(api.blueprint)
@@ -103,7 +103,9 @@ def _finish(response: Response) -> Response:
     )
     method = request.method if request.method in _METHODS else "(other)"
     route = request.url_rule.rule if request.url_rule else "(no route)"
-    status, failure, seconds = response.status_code, g.get("failure", ""), time.perf_counter() - g.started
+    status = response.status_code
+    failure = g.get("failure", "")
+    seconds = time.perf_counter() - g.started
     current_app.extensions["metrics"].record(method, route, status, seconds, failure)
     ms = round(1000 * seconds, 1)
     fields = {"method": method, "route": route, "status": status, "ms": ms, "failure": failure}

@@ -3,7 +3,7 @@
 from flask import request
 from werkzeug.exceptions import LengthRequired
 
-from edge_gateway.errors import TooLargeError
+from edge_gateway.base.errors import TooLargeError
 
 SMALL_BODY_BYTES = 1 << 20
 
@@ -11,9 +11,11 @@ SMALL_BODY_BYTES = 1 << 20
 def read_body(most: int) -> bytes:
     """Werkzeug cuts a chunked body off at its limit without a word, so it is allowed one byte more."""
     request.max_content_length = most + 1
-    if (request.content_length or 0) > most or len(data := request.get_data(cache=False)) > most:
-        raise TooLargeError(f"The body is longer than the limit of {most:,} bytes.")
-    return data
+    if (request.content_length or 0) <= most:
+        data = request.get_data(cache=False)
+        if len(data) <= most:
+            return data
+    raise TooLargeError(f"The body is longer than the limit of {most:,} bytes.")
 
 
 def require_form_length() -> None:

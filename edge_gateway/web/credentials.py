@@ -2,15 +2,15 @@
 
 from flask import abort, request
 
-from edge_gateway.access import OWNER, User
-from edge_gateway.errors import ForbiddenError
-from edge_gateway.web.current import client_address, header_text, office
+from edge_gateway.accounts.access import OWNER, User
+from edge_gateway.base.errors import ForbiddenError
+from edge_gateway.web.current import client_address, header_text, services
 
 END_USER_HEADER = "X-Edge-Gateway-User"
 
 
 def user_of_token(secret: str) -> User:
-    accounts = office().accounts
+    accounts = services().accounts
     token = accounts.tokens.find(secret, "api")
     if token is None or (holder := accounts.find(token.user)) is None:
         abort(401, "Send a valid token as `Authorization: Bearer TOKEN`. `edge-gateway users add` makes one.")
@@ -18,24 +18,25 @@ def user_of_token(secret: str) -> User:
 
 
 def user_of_password(name: str, password: str) -> User:
-    accounts, name = office().accounts, name[:200]
+    accounts = services().accounts
+    name = name[:200]
     if not accounts.passwords.verify_often(name, password, client_address()):
-        office().log.record(
+        services().audit_log.record(
             accounts.find(name) or User("(unknown)"), "failed sign-in", detail=client_address()
         )
         abort(401, "The name or the password is wrong.")
-    return _acting(accounts.get(name), False)
+    return _acting(accounts.get(name), may_act=False)
 
 
 def has_lapsed(user: User) -> bool:
     """Whether the user depends on single sign-on, which has not named them for too long."""
-    days = office().home.config.sso.lapse_days
-    return office().accounts.vouching.has_lapsed(user.name, office().log, days)
+    days = services().home.config.sso.lapse_days
+    return services().accounts.vouching.has_lapsed(user.name, services().audit_log, days)
 
 
 def require_not_lapsed(user: User) -> None:
     if has_lapsed(user):
-        office().log.record(user, "failed sign-in", detail=f"{client_address()}, lapsed")
+        services().audit_log.record(user, "failed sign-in", detail=f"{client_address()}, lapsed")
         abort(401, _lapse_of(user))
 
 
@@ -55,7 +56,7 @@ def _acting(holder: User, may_act: bool) -> User:
         raise ForbiddenError(
             "This token may not act for other users. `users token --act-for-others` makes one that may."
         )
-    if (end_user := office().accounts.find(name)) is None or end_user == OWNER:
+    if (end_user := services().accounts.find(name)) is None or end_user == OWNER:
         raise ForbiddenError(f"There is no user {name[:140]!r} to act for.")
     if has_lapsed(end_user):
         raise ForbiddenError(_lapse_of(end_user))

@@ -1,38 +1,33 @@
-"""What all doors need of the current request."""
+"""What all routes need of the current request."""
 
 import io
 from typing import cast
 
 from flask import Response, current_app, g, request, send_file
 
-from edge_gateway.access import User
-from edge_gateway.documents import Document
-from edge_gateway.errors import InputError
-from edge_gateway.gateway import Gateway
-from edge_gateway.office import Office
+from edge_gateway.accounts.access import User
+from edge_gateway.base.documents import Document
+from edge_gateway.base.errors import InputError
+from edge_gateway.services.container import Services
 
 
-def office() -> Office:
-    return cast(Office, current_app.extensions["office"])
-
-
-def gateway() -> Gateway:
-    return office().gateway
+def services() -> Services:
+    return cast(Services, current_app.extensions["services"])
 
 
 def user() -> User:
-    """Whom the door has let in. There is no default, for a missing user would be taken for the owner."""
+    """Whom the credentials name. There is no default, for a missing user would be taken for the owner."""
     return cast(User, g.user)
 
 
 def is_proxied() -> bool:
-    return office().home.config.server.trusts(request.remote_addr or "")
+    return services().home.config.server.trusts(request.remote_addr or "")
 
 
 def client_address() -> str:
     """The last in the chain that is no trusted proxy. Those before it are the client's own claims."""
     chain = [*request.headers.get("X-Forwarded-For", "").replace(",", " ").split(), request.remote_addr or ""]
-    trusts = office().home.config.server.trusts
+    trusts = services().home.config.server.trusts
     return next((address for address in reversed(chain) if not trusts(address)), chain[0])[:64]
 
 

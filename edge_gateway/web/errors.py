@@ -7,10 +7,10 @@ from typing import NamedTuple
 from flask import g
 from werkzeug.exceptions import HTTPException
 
-from backends.errors import BackendError, BadRequestError
-from edge_gateway import errors
-from edge_gateway.failures import log_unexpected
-from models.errors import ModelError
+from edge_gateway.backends.errors import BackendError, BadRequestError
+from edge_gateway.base import errors
+from edge_gateway.base.failures import log_unexpected
+from edge_gateway.models.errors import ModelError
 
 _log = logging.getLogger(__name__)
 
@@ -54,7 +54,7 @@ class Failure(NamedTuple):
 
 
 def describe(error: Exception) -> Failure:
-    """As the user of the current request may be told it. Every door's errors pass through here."""
+    """As the user of the current request may be told it. Every route's errors pass through here."""
     if isinstance(error, HTTPException):
         status = error.code or 500
         return Failure(status, HTTP_CODES.get(status, "bad_request"), error.description or error.name)

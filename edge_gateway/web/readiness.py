@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from edge_gateway.failures import EXPECTED, log_unexpected
+from edge_gateway.base.failures import EXPECTED, log_unexpected
 
 _FRESH_SECONDS = 1.0
 _PATIENCE_SECONDS = 2.0

@@ -17,8 +17,8 @@ from gunicorn.app.base import BaseApplication
 from gunicorn.glogging import Logger
 from gunicorn.http import errors
 
-from edge_gateway.errors import ConfigError
-from edge_gateway.logs import Formatter, start_logging
+from edge_gateway.base.errors import ConfigError
+from edge_gateway.base.logs import Formatter, start_logging
 from edge_gateway.web.stopping import StoppingWorker, hold_signals
 
 _LONGEST_REQUEST_LINE = 8190

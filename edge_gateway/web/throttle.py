@@ -6,8 +6,8 @@ from typing import cast
 
 from flask import current_app
 
-from edge_gateway.access import User
-from edge_gateway.errors import ThrottledError
+from edge_gateway.accounts.access import User
+from edge_gateway.base.errors import ThrottledError
 
 
 class Throttle:
@@ -31,5 +31,5 @@ class Throttle:
 
 
 def throttle(user: User) -> None:
-    """Count the current request. Each door calls this once it knows who is asking."""
+    """Count the current request. Each interface calls this once it knows who is asking."""
     cast(Throttle, current_app.extensions["throttle"]).take(user.name)

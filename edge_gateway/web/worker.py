@@ -6,10 +6,10 @@ from typing import Any
 
 from flask import Flask
 
-from edge_gateway.failures import EXPECTED
-from edge_gateway.gateway import Gateway
-from edge_gateway.home import Home
-from edge_gateway.jobs.daemon import supervise
+from edge_gateway.base.failures import EXPECTED
+from edge_gateway.base.home import Home
+from edge_gateway.services.container import Services
+from edge_gateway.services.daemon import supervise
 from edge_gateway.web import metrics
 from edge_gateway.web.app import create_app
 from edge_gateway.web.serving import shared_settings
@@ -23,8 +23,9 @@ def worker_settings(home: Home) -> dict[str, Any]:
 
 
 def start_worker(home: Home, passphrase: str | None, proxy_port: int | None) -> Flask:
-    gateway = Gateway(home.path, passphrase=passphrase)
+    services = Services(Home(home.path), passphrase)
     threading.Thread(target=supervise, args=(home, passphrase), daemon=True).start()
     with suppress(*EXPECTED):  # A search that needs a broken model will say so.
-        gateway.prepare_models(load=True)
-    return create_app(gateway, proxy_port)
+        services.models.prepare()
+        services.models.load()
+    return create_app(services, proxy_port)

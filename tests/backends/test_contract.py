@@ -10,14 +10,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from backends.aws.s3 import S3
-from backends.elasticsearch import Elasticsearch, splitting
-from backends.errors import BackendError, BadRequestError
-from backends.index_server.client import RemoteIndexServer
-from backends.index_server.server import IndexServer
-from backends.protocols import Change, Listed, Search, Swap
-from backends.query import Bool, Channel, Ids, Token
-from backends.settings import Settings
+from edge_gateway.backends.aws.s3 import S3
+from edge_gateway.backends.elasticsearch import Elasticsearch, splitting
+from edge_gateway.backends.errors import BackendError, BadRequestError
+from edge_gateway.backends.index_server.client import RemoteIndexServer
+from edge_gateway.backends.index_server.server import IndexServer
+from edge_gateway.backends.protocols import Change, Listed, Search, Swap
+from edge_gateway.backends.query import Bool, Channel, Ids, Token
+from edge_gateway.backends.settings import Settings
 from tests.support import TOKEN, running
 
 

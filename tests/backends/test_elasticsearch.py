@@ -11,12 +11,12 @@ from urllib.parse import quote
 import pytest
 from werkzeug import Request, Response
 
-from backends import transport
-from backends.elasticsearch import Elasticsearch
-from backends.errors import BackendError
-from backends.protocols import Change, Fields, PlainQuery, Search, Swap
-from backends.query import Bool
-from backends.settings import Settings
+from edge_gateway.backends import transport
+from edge_gateway.backends.elasticsearch import Elasticsearch
+from edge_gateway.backends.errors import BackendError
+from edge_gateway.backends.protocols import Change, Fields, PlainQuery, Search, Swap
+from edge_gateway.backends.query import Bool
+from edge_gateway.backends.settings import Settings
 from tests.services import relaying, serving
 
 KEYS = [f"{number:032x}" for number in range(40)]

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from backends.errors import BackendError, BadRequestError
-from backends.index_server import levels
-from backends.index_server.server import IndexServer
-from backends.protocols import Part, Probe, Vector
+from edge_gateway.backends.errors import BackendError, BadRequestError
+from edge_gateway.backends.index_server import levels
+from edge_gateway.backends.index_server.server import IndexServer
+from edge_gateway.backends.protocols import Part, Probe, Vector
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -10,9 +10,9 @@ import msgspec
 import pytest
 import requests
 
-from backends.errors import BackendError
-from backends.index_server.client import RemoteIndexServer
-from backends.settings import Settings
+from edge_gateway.backends.errors import BackendError
+from edge_gateway.backends.index_server.client import RemoteIndexServer
+from edge_gateway.backends.settings import Settings
 from tests.support import TOKEN, certificate, run, running
 
 ANSWER = msgspec.msgpack.encode([b"blob"])

@@ -11,9 +11,9 @@ from botocore.awsrequest import AWSRequest
 from botocore.credentials import Credentials
 from werkzeug import Response
 
-from backends.aws.s3 import S3
-from backends.protocols import Swap
-from backends.settings import Settings
+from edge_gateway.backends.aws.s3 import S3
+from edge_gateway.backends.protocols import Swap
+from edge_gateway.backends.settings import Settings
 from tests.services import relaying
 from tests.support import open_gateway, run
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.sparse import csc_array
 
-from backends.index_server import clustering, counts
-from backends.index_server.server import IndexServer
-from backends.protocols import Change, Pruning, Search
-from backends.query import Bool, Channel, Token
+from edge_gateway.backends.index_server import clustering, counts
+from edge_gateway.backends.index_server.server import IndexServer
+from edge_gateway.backends.protocols import Change, Pruning, Search
+from edge_gateway.backends.query import Bool, Channel, Token
 
 
 @pytest.fixture

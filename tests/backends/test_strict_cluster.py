@@ -7,18 +7,18 @@ from pathlib import Path
 
 import pytest
 
-from backends.elasticsearch import Elasticsearch, pieces
-from backends.elasticsearch.cluster import Cluster
-from backends.errors import BackendError
-from backends.protocols import Change, Listed, Search, Swap
-from backends.query import Bool, Channel, Token
-from backends.settings import Settings
-from edge_gateway.errors import TooLargeError
-from edge_gateway.schemes import s3bd
-from edge_gateway.schemes.protocol import Entry
+from edge_gateway.backends.elasticsearch import Elasticsearch, pieces
+from edge_gateway.backends.elasticsearch.cluster import Cluster
+from edge_gateway.backends.errors import BackendError
+from edge_gateway.backends.protocols import Change, Listed, Search, Swap
+from edge_gateway.backends.query import Bool, Channel, Token
+from edge_gateway.backends.settings import Settings
+from edge_gateway.base.errors import TooLargeError
+from edge_gateway.index.protocol import Entry
+from edge_gateway.index.s3bd import index as s3bd
 from tests.nodes import opensearch_nodes
 from tests.services import named_server
-from tests.support import SCHEMES, docs, found, open_gateway, run
+from tests.support import SCHEMES, collection_of, docs, found, open_gateway, run
 
 LIMITS = (
     "http.max_content_length=10mb",
@@ -109,7 +109,7 @@ def test_an_entry_with_many_repeats_is_scaled_down_and_keeps_every_token(backend
 def test_an_entry_that_cannot_fit_is_refused_on_its_own(node, home):
     with open_gateway(home, f'scheme = "s3bd"\n{node.config()}') as gateway:
         gateway.add(docs(small="walrus"))
-        index = gateway._directory.open("default").index
+        index = collection_of(gateway).index
         index.admit(Entry(dict.fromkeys(map(str, range(600_000)), 1), []))
         with pytest.raises(TooLargeError, match="620,000 different words"):
             index.admit(Entry(dict.fromkeys(map(str, range(620_000)), 1), []))

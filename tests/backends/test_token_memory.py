@@ -3,9 +3,9 @@
 import json
 import random
 
-from backends.index_server import tokens
-from backends.index_server.tokens import TantivyTokens
-from backends.protocols import Change
+from edge_gateway.backends.index_server import tokens
+from edge_gateway.backends.index_server.tokens import TantivyTokens
+from edge_gateway.backends.protocols import Change
 
 INDEX = "ab" * 8
 

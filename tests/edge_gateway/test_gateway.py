@@ -5,8 +5,8 @@ import pytest
 
 import edge_gateway
 from edge_gateway import Document, Gateway, GatewayError, InputError
-from edge_gateway.documents import MAX_METADATA_BYTES
-from tests.support import docs, found, open_gateway
+from edge_gateway.base.documents import MAX_METADATA_BYTES
+from tests.support import docs, found, open_gateway, services_of
 
 
 def test_a_document_comes_back_as_it_went_in(gateway):
@@ -113,4 +113,33 @@ def test_searching_imports_no_training_library(sample):
         "import sys, edge_gateway; assert edge_gateway.Gateway(sys.argv[1]).search('bank loan').hits;"
         "print([name for name in ('torch', 'gensim', 'nltk', 'sklearn') if name in sys.modules])"
     )
-    assert subprocess.check_output([sys.executable, "-c", program, sample._home.path], text=True) == "[]\n"
+    assert (
+        subprocess.check_output([sys.executable, "-c", program, services_of(sample).home.path], text=True)
+        == "[]\n"
+    )
+
+
+def test_a_program_with_its_own_models_py_and_backends_py_can_use_it(home, tmp_path):
+    for name in ("models", "backends"):
+        (tmp_path / f"{name}.py").write_text(f"OWN = {name!r}")
+    (tmp_path / "note.html").write_text("<html><p>The doctor is in.</p></html>")
+    (tmp_path / "program.py").write_text(
+        "import sys, models\n"
+        "from edge_gateway import Gateway\n"
+        "with Gateway(sys.argv[1]) as gateway:\n"
+        "    gateway.add_files(['note.html'])\n"
+        "    gateway.work()\n"
+        "    import backends\n"
+        "    print(gateway.search('physician').total, models.OWN, backends.OWN)\n"
+    )
+    printed = subprocess.check_output([sys.executable, "program.py", home], cwd=tmp_path, text=True)
+    assert printed == "1 models backends\n"
+
+
+def test_an_adapter_gets_the_same_classes_by_the_top_level_names():
+    import backends.query
+    from backends.protocols import Swap
+    from models.errors import ModelError
+
+    assert (Swap, ModelError) == (edge_gateway.Swap, edge_gateway.ModelError)
+    assert backends.query.Token is edge_gateway.backends.query.Token

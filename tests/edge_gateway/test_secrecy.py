@@ -16,11 +16,11 @@ import numpy as np
 import pytest
 import zstandard
 
-from backends.index_server.tokens import TantivyTokens
 from edge_gateway import Document
-from edge_gateway.crypto.keys import Key
+from edge_gateway.backends.index_server.tokens import TantivyTokens
 from edge_gateway.text.analyzer import analyzer_for
-from tests.edge_gateway.proxy.doors import Proxy
+from edge_gateway.vault.crypto.keys import Key
+from tests.edge_gateway.elastic.client import Proxy
 from tests.support import SAMPLE, docs, open_gateway, run, running
 
 

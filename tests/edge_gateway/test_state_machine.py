@@ -12,12 +12,12 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
-from backends.index_server.blobs import SqliteBlobs
-from backends.index_server.tokens import TantivyTokens
 from edge_gateway import Document, Gateway, NotFoundError
-from edge_gateway.schemes.sealed import writing
-from edge_gateway.schemes.tree import EVERYTHING
-from tests.support import Host, open_gateway
+from edge_gateway.backends.index_server.blobs import SqliteBlobs
+from edge_gateway.backends.index_server.tokens import TantivyTokens
+from edge_gateway.index.sealed import writing
+from edge_gateway.index.tree import EVERYTHING
+from tests.support import Host, collection_of, open_gateway
 
 WORDS = ["ash", "birch", "cedar", "elm", "fir"]
 who = st.integers(0, 1)
@@ -56,7 +56,7 @@ def machine(scheme, folder, clock):
             self.gateways = [first, open_gateway(self.homes[1], "search.cache_megabytes = 0")]
 
         def index(self, who):
-            return self.gateways[who]._parts("default").collection.index
+            return collection_of(self.gateways[who]).index
 
         def interrupted(self, action, interruption):
             """Run `interruption` just before `action` commits."""

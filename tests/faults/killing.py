@@ -198,7 +198,7 @@ class Harness:
 
 
 def _role(pid):
-    roles = {"serve": "worker", "index-server": "index worker", "edge_gateway.jobs.daemon": "job runner"}
+    roles = {"serve": "worker", "index-server": "index worker", "edge_gateway.services.daemon": "job runner"}
     with suppress(OSError):
         arguments = Path(f"/proc/{pid}/cmdline").read_text().split("\0")
         return next((roles[word] for word in arguments if word in roles), "cli")

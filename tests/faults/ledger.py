@@ -3,8 +3,8 @@
 from itertools import count
 
 from edge_gateway import NotFoundError
-from edge_gateway.office import Office
-from tests.support import found
+from edge_gateway.admin.verifying import verify
+from tests.support import found, services_of
 
 COMMON = "walrus"
 _FILLER = "harbour tide anchor rope gull island storm vessel cargo lantern compass reef".split()
@@ -43,7 +43,7 @@ class Ledger:
 
     def check(self, gateway, *, everything=False):
         """Return the faults. What is seen of a doubtful write must hold from then on."""
-        faults = Office(gateway).verify(self.collection).faults
+        faults = verify(services_of(gateway), self.collection).faults
         for name in list(self.possible) if everything else {*self.live(), *self._recent}:
             try:
                 text = gateway.get(name, self.collection).text

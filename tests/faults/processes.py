@@ -12,8 +12,7 @@ from pathlib import Path
 import requests
 
 from edge_gateway import Gateway
-from edge_gateway.office import Office
-from tests.support import COMMAND, eventually, open_gateway
+from tests.support import COMMAND, eventually, open_gateway, services_of
 
 
 def _status(pid):
@@ -153,7 +152,7 @@ def site(folder, scheme, *, remote=False, encoder=False, workers=2, environment=
             config += via(made.index_server) if via else f'backend.url = "{made.index_server.url}"\n'
         with open_gateway(made.home, config) as gateway:
             gateway.create_collection("default")
-            accounts = Office(gateway).accounts
+            accounts = services_of(gateway).accounts
             accounts.add("ann", "admin", [])
             made.headers = {"Authorization": f"Bearer {accounts.tokens.issue('ann', 'api')}"}
         made.gateway = Service(("--home", made.home, "serve", "--no-link"), made.environment)

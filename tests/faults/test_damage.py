@@ -6,15 +6,13 @@ from pathlib import Path
 
 import pytest
 
-from backends.errors import BackendError
-from backends.index_server.server import IndexServer
-from backends.protocols import Change, Part, Probe, Search, Vector
-from backends.query import Channel, Token
 from edge_gateway import Gateway
-from edge_gateway.office import Office
-from edge_gateway.web.app import create_app
+from edge_gateway.backends.errors import BackendError
+from edge_gateway.backends.index_server.server import IndexServer
+from edge_gateway.backends.protocols import Change, Part, Probe, Search, Vector
+from edge_gateway.backends.query import Channel, Token
 from tests.faults.processes import full_disk
-from tests.support import docs, open_gateway
+from tests.support import app_of, docs, open_gateway, services_of
 
 ID = "0" * 32
 
@@ -48,8 +46,8 @@ def visit(home):
     """Uses every database of the home, and returns the first failure."""
     with open_gateway(home, 'models.encoder = "off"') as gateway:
         gateway.add(docs(a="a walrus"))
-        Office(gateway).accounts.add("ann", "admin", [])
-        headers = {"Authorization": f"Bearer {Office(gateway).accounts.tokens.issue('ann', 'api')}"}
+        services_of(gateway).accounts.add("ann", "admin", [])
+        headers = {"Authorization": f"Bearer {services_of(gateway).accounts.tokens.issue('ann', 'api')}"}
 
     def visit(client):
         for method, path, body in (
@@ -63,7 +61,7 @@ def visit(home):
         return None
 
     with Gateway(home) as gateway:
-        client = create_app(gateway).test_client()
+        client = app_of(gateway).test_client()
         assert visit(client) is None
         client.application.extensions["scrolls"]._db.close()
     return visit
@@ -75,9 +73,9 @@ def test_each_database_is_named_and_service_resumes_when_it_is_restored(home, vi
     assert len(paths) == 7
     for path in paths:
         with Gateway(home) as running:
-            client = create_app(running).test_client()
+            client = app_of(running).test_client()
             with damaged(path, spoil), Gateway(home) as starting:
-                for one in (client, create_app(starting).test_client()):
+                for one in (client, app_of(starting).test_client()):
                     status, text = visit(one) or (200, "")
                     assert status == 503, path
                     # Without the accounts, nobody is known to be an administrator.
@@ -88,13 +86,13 @@ def test_each_database_is_named_and_service_resumes_when_it_is_restored(home, vi
 
 def test_a_damaged_database_of_searches_history_or_log_can_simply_be_deleted(home, visit):
     with Gateway(home) as gateway:
-        client = create_app(gateway).test_client()
+        client = app_of(gateway).test_client()
         assert visit(client) is None
         for name in ("searches", "scrolls", "history", "audit", "freshness"):
             put_in_place(home / f"{name}.sqlite", None)
             assert visit(client) is None
     with Gateway(home) as gateway:
-        assert ["b"] in [event.documents for event in Office(gateway).log.events()]
+        assert ["b"] in [event.documents for event in services_of(gateway).audit_log.events()]
 
 
 def test_no_write_is_acknowledged_into_a_file_that_has_gone(tmp_path):

@@ -9,14 +9,14 @@ from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
 from edge_gateway import Document, Gateway
-from edge_gateway.crypto import root_key
-from edge_gateway.crypto.keys import Key
-from edge_gateway.crypto.root_key import KeyRing, decode_ring, encode_ring
-from edge_gateway.errors import FormatError, InputError, IntegrityError, RootKeyError
-from edge_gateway.office import Office
-from edge_gateway.recovery.backing_up import back_up, restore
+from edge_gateway.admin.backing_up import back_up, restore
+from edge_gateway.admin.verifying import verify
+from edge_gateway.base.errors import FormatError, InputError, IntegrityError, RootKeyError
+from edge_gateway.vault.crypto import root_key
+from edge_gateway.vault.crypto.keys import Key
+from edge_gateway.vault.crypto.root_key import KeyRing, decode_ring, encode_ring
 from tests.faults.fuzzing import EDGES, examples, spoilt_bytes, spoilt_tree
-from tests.support import Host, found, open_gateway
+from tests.support import Host, found, open_gateway, services_of
 
 
 def test_any_spoilt_blob_gives_the_truth_or_an_integrity_error(home, scheme):
@@ -36,7 +36,7 @@ def test_any_spoilt_blob_gives_the_truth_or_an_integrity_error(home, scheme):
                 assert found(gateway, "tusk") == ["a"]
                 assert gateway.get("a").original == b"raw"
                 assert sorted(found(gateway, "wal*")) == ["a", "b"]
-                assert Office(gateway).verify("default").documents <= 2
+                assert verify(services_of(gateway), "default").documents <= 2
         except (IntegrityError, RootKeyError):
             refused.add(label)
         finally:
@@ -75,9 +75,9 @@ def test_a_spoilt_root_key_file_gives_the_same_key_or_is_refused(passphrase):
 def test_a_spoilt_backup_is_refused_and_changes_nothing(home, tmp_path):
     with open_gateway(home) as gateway:
         gateway.create_collection("default")
-        office, path = Office(gateway), tmp_path / "saved"
-        back_up(office.home, office.keys, path)
-        office.accounts.add("later", "reader", [])
+        services, path = services_of(gateway), tmp_path / "saved"
+        back_up(services.home, services.keys, path)
+        services.accounts.add("later", "reader", [])
         sound = path.read_bytes()
 
         @given(st.data())
@@ -89,7 +89,7 @@ def test_a_spoilt_backup_is_refused_and_changes_nothing(home, tmp_path):
             assume(not spoilt.startswith(sound))
             path.write_bytes(spoilt)
             with pytest.raises((InputError, FormatError, IntegrityError, RootKeyError)):
-                restore(office.home, office.keys, path)
+                restore(services.home, services.keys, path)
 
         check()
-        assert office.accounts.find("later")
+        assert services.accounts.find("later")

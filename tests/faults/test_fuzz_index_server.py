@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from backends.index_server import wire
-from backends.index_server.app import create_app
-from backends.index_server.server import IndexServer
+from edge_gateway.backends.index_server import wire
+from edge_gateway.backends.index_server.app import create_app
+from edge_gateway.backends.index_server.server import IndexServer
 from tests.faults.fuzzing import EDGES, each_replacement, examples, spoilt_bytes, spoilt_tree
 
 A, B = "a" * 32, "b" * 32

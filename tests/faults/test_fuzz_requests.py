@@ -10,7 +10,7 @@ from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import content_type_conformance, response_schema_conformance
 
 from edge_gateway import Document
-from tests.edge_gateway.proxy.doors import Proxy
+from tests.edge_gateway.elastic.client import Proxy
 from tests.faults.fuzzing import EDGES, examples, spoilt_tree
 from tests.support import ROOT, open_gateway
 

@@ -1,5 +1,5 @@
 from benchmarks.sequences import accuracies
-from models.interest import majority_vote, recency_vote
+from edge_gateway.models.interest import majority_vote, recency_vote
 
 
 def test_the_majority_counts_attention():

@@ -1,7 +1,7 @@
 import gc
 import weakref
 
-from models.lesk import Lesk
+from edge_gateway.models.lesk import Lesk
 
 
 def test_lesk_is_freed_without_the_garbage_collector(models):

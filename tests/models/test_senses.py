@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from benchmarks.senses import CASES, accuracy, our_choices
-from edge_gateway.home import Home
-from edge_gateway.model_cache import ModelCache
-from models.errors import ModelError
+from edge_gateway.base.home import Home
+from edge_gateway.learned.model_cache import ModelCache
+from edge_gateway.models.errors import ModelError
 
 
 def test_lesk_is_right_in_four_cases_of_five_and_in_the_well_known_ones(models):

@@ -12,11 +12,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from edge_gateway import Document
-from edge_gateway.office import Office
-from edge_gateway.recovery.backing_up import back_up
-from edge_gateway.schemes.registry import SCHEMES
-from tests.edge_gateway.proxy.doors import Proxy
-from tests.support import docs, open_gateway
+from edge_gateway.admin.backing_up import back_up
+from edge_gateway.admin.migration.commands import migrate
+from edge_gateway.admin.migration.migrating import Migration
+from edge_gateway.admin.rotating import rotate_root_key
+from edge_gateway.base.progress import silent
+from edge_gateway.index.schemes import SCHEMES
+from tests.edge_gateway.elastic.client import Proxy
+from tests.support import docs, open_gateway, services_of
 
 DOCUMENTS = [
     Document(id="rota", title="Rota", text="The doctor is on call in the hospital.", metadata={"year": 2024}),
@@ -42,22 +45,22 @@ def add_share(gateway):
 
 def add_migrations(gateway):
     """`moved` has an old generation, and `moving` an unfinished one."""
-    office = Office(gateway)
+    services = services_of(gateway)
     for name in ("moved", "moving"):
         gateway.add(DOCUMENTS, name)
-    office.migrate(office.migration("moved"), None, "s3bd")
+    migrate(services, "moved", scheme="s3bd")
 
     def cut_off(source, target):
         raise KeyboardInterrupt
 
     with suppress(KeyboardInterrupt):
-        office.migration("moving").run(None, "s3bd", None, cut_off)
+        Migration(services.registry, "moving", silent).run(None, "s3bd", None, cut_off)
 
 
 def fill(home):
     (home / "articles.jsonl").write_text(json.dumps({"title": "Medicine", "text": "A doctor in a hospital."}))
     with open_gateway(home, 'models.concepts = "articles.jsonl"') as gateway:
-        office, es = Office(gateway), Proxy(gateway, "ann")
+        services, es = services_of(gateway), Proxy(gateway, "ann")
         for scheme in SCHEMES:
             gateway.create_collection(scheme, scheme=scheme)
             gateway.add(docs(rota="An earlier version.", gone="Removed."), scheme)
@@ -68,11 +71,11 @@ def fill(home):
         es.fill("sources", {"1": SOURCE})
         add_share(gateway)
         add_migrations(gateway)
-        office.accounts.add("bea", "reader", ["hr", "ward"])
-        office.accounts.passwords.set("bea", PASSWORD)
+        services.accounts.add("bea", "reader", ["hr", "ward"])
+        services.accounts.passwords.set("bea", PASSWORD)
         gateway.feedback(gateway.search("doctor", "sealed", user="ann").search_id, "rota", 20, user="ann")
-        back_up(office.home, office.keys, home / "saved.backup")
-        office.rotate_root_key()
+        back_up(services.home, services.keys, home / "saved.backup")
+        rotate_root_key(services)
         (home / "token").write_text(es.token)
 
 

@@ -6,12 +6,13 @@ from pathlib import Path
 import pytest
 
 from edge_gateway import Gateway, NotFoundError
-from edge_gateway.office import Office
-from edge_gateway.recovery.backing_up import restore
-from tests.edge_gateway.proxy.doors import Proxy
+from edge_gateway.admin.backing_up import restore
+from edge_gateway.admin.migration.commands import migrate
+from edge_gateway.admin.verifying import verify
+from tests.edge_gateway.elastic.client import Proxy
 from tests.stored.homes import ARCHIVES, unpack
 from tests.stored.make import DOCUMENTS, FILES, PASSWORD, SHARE, SOURCE
-from tests.support import docs, found
+from tests.support import docs, found, generations_of, services_of
 
 SCHEMES = "sealed s3bd s3bd-compact sse-s smsrqe mts mts-enhanced".split()
 
@@ -37,7 +38,7 @@ def test_no_archive_was_made_again():
 def test_every_scheme_is_read_searched_and_written_to(stored):
     gateway = stored
     for name in SCHEMES:
-        status, verified = gateway.status(name), Office(gateway).verify(name)
+        status, verified = gateway.status(name), verify(services_of(gateway), name)
         assert (status.scheme, status.with_vectors, verified.documents, verified.faults) == (name, 12, 12, [])
         for one in DOCUMENTS:
             read = gateway.get(one.id, name)
@@ -60,27 +61,27 @@ def test_the_hosts_vectors_still_give_the_scores(stored):
 
 def test_tokens_history_sources_and_the_backup_open(stored):
     gateway = stored
-    office = Office(gateway)
-    restore(office.home, office.keys, office.home.path / "saved.backup")
-    es, token = Proxy(gateway), (office.home.path / "token").read_text()
+    services = services_of(gateway)
+    restore(services.home, services.keys, services.home.path / "saved.backup")
+    es, token = Proxy(gateway), (services.home.path / "token").read_text()
     reply = es(
         "POST", "/sources/_search", {"query": {"term": {"code": "A 1"}}}, Authorization=f"Bearer {token}"
     )
     assert reply.body["hits"]["hits"][0]["_source"] == SOURCE
     assert [visit.query for visit in gateway.interests("sealed", user="ann").history] == ["doctor"]
-    assert ["gone"] in [event.documents for event in office.log.events() if event.action == "remove"]
+    assert ["gone"] in [event.documents for event in services.audit_log.events() if event.action == "remove"]
 
 
 def test_users_keep_their_passwords_and_groups(released):
-    assert Office(released).accounts.passwords.verify("bea", PASSWORD, "127.0.0.1")
+    assert services_of(released).accounts.passwords.verify("bea", PASSWORD, "127.0.0.1")
     ids = [str(SHARE / name).lstrip("/") for name in FILES]
     assert sorted(found(released, "grievance soup", collection="share", user="bea")) == ids
     assert found(released, "grievance soup", collection="share", user="ann") == ids[1:]
 
 
 def test_migrations_that_were_left_unfinished_can_be_finished(released):
-    office = Office(released)
-    assert office.migrate(office.migration("moving"), None, "s3bd").documents == 12
-    assert office.migration("moved").delete_old() == 1
+    services = services_of(released)
+    assert migrate(services, "moving", scheme="s3bd").documents == 12
+    assert generations_of(released, "moved").delete_old() == 1
     for name in ("moving", "moved"):
-        assert (released.status(name).scheme, office.verify(name).documents) == ("s3bd", 12)
+        assert (released.status(name).scheme, verify(services, name).documents) == ("s3bd", 12)

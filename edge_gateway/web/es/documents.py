@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from flask import Response
 
-from edge_gateway.errors import ForbiddenError, GatewayError, InputError
-from edge_gateway.proxy.errors import (
+from edge_gateway.base.errors import ForbiddenError, GatewayError, InputError
+from edge_gateway.elastic.errors import (
     EsError,
     Json,
     choice,
@@ -18,9 +18,9 @@ from edge_gateway.proxy.errors import (
     options,
     parse_json,
 )
-from edge_gateway.proxy.sources import SourceFilter
-from edge_gateway.proxy.writing import Operation
-from edge_gateway.schemes.source_terms import spelling
+from edge_gateway.elastic.sources import SourceFilter
+from edge_gateway.elastic.writing import Operation
+from edge_gateway.index.source_terms import spelling
 from edge_gateway.web.current import user
 from edge_gateway.web.es.frame import (
     SOURCE_PARAMETERS,
@@ -73,7 +73,8 @@ def get(name: str, part: str, id: str) -> Response:
 @blueprint.route("/_mget", methods=["GET", "POST"])
 @blueprint.route("/<index:name>/_mget", methods=["GET", "POST"])
 def get_many(name: str | None = None) -> Response:
-    shown, given = source_option(parameters(*SOURCE_PARAMETERS)), options(body(), "_mget", ("ids", "docs"))
+    shown = source_option(parameters(*SOURCE_PARAMETERS))
+    given = options(body(), "_mget", ("ids", "docs"))
     asked = [
         options(one, "docs", ("_id", "_index", "_source"))
         for one in expect(given.get("docs", []), list, "docs")

@@ -10,15 +10,15 @@ from typing import Any, cast
 import msgspec
 from flask import Blueprint, Response, abort, current_app, g, request
 
-from edge_gateway.access import User
-from edge_gateway.errors import ForbiddenError, ThrottledError, TooLargeError
-from edge_gateway.proxy.errors import EsError, Json, choice, parse_json, unsupported
-from edge_gateway.proxy.scrolls import Scrolls
-from edge_gateway.proxy.service import Service
-from edge_gateway.proxy.trimming import trimmed
+from edge_gateway.accounts.access import User
+from edge_gateway.base.errors import ForbiddenError, ThrottledError, TooLargeError
+from edge_gateway.elastic.api import ElasticApi
+from edge_gateway.elastic.errors import EsError, Json, choice, parse_json, unsupported
+from edge_gateway.elastic.filter_path import trimmed
+from edge_gateway.elastic.scrolls import Scrolls
 from edge_gateway.web.bodies import read_body
 from edge_gateway.web.credentials import user_of_password, user_of_token
-from edge_gateway.web.current import office, user
+from edge_gateway.web.current import services, user
 from edge_gateway.web.errors import describe
 from edge_gateway.web.throttle import throttle
 
@@ -87,11 +87,11 @@ def error_body(error: Exception) -> Json:
     return {"error": {"type": kind, "reason": message}, "status": status}
 
 
-def service() -> Service:
-    default = "on" if office().home.config.proxy.meaning else "off"
+def service() -> ElasticApi:
+    default = "on" if services().home.config.proxy.meaning else "off"
     asked = choice(request.headers.get(MEANING_HEADER, default), MEANING_HEADER, "on", "off", "true", "false")
     scrolls = cast(Scrolls, current_app.extensions["scrolls"])
-    return Service(office(), scrolls, user(), asked in ("on", "true"), g.setdefault("warnings", []))
+    return ElasticApi(services(), scrolls, user(), asked in ("on", "true"), g.setdefault("warnings", []))
 
 
 def reply(body: object, status: int = 200) -> Response:
@@ -111,7 +111,8 @@ def parameters(*known: str) -> dict[str, str]:
 
 
 def raw_body() -> bytes:
-    data, coding = read_body(MAX_BODY_BYTES), request.headers.get("Content-Encoding", "identity").lower()
+    data = read_body(MAX_BODY_BYTES)
+    coding = request.headers.get("Content-Encoding", "identity").lower()
     if data and not request.mimetype.endswith("json"):
         raise EsError(
             "media_type_header_exception", f"Content-Type header [{request.mimetype}] is not supported", 406
@@ -131,11 +132,13 @@ def raw_body() -> bytes:
 
 
 def body() -> Json:
-    return parse_json(data) if (data := raw_body()).strip() else {}
+    data = raw_body()
+    return parse_json(data) if data.strip() else {}
 
 
 def lines() -> Iterator[bytes]:
-    if not (data := raw_body()).strip():
+    data = raw_body()
+    if not data.strip():
         raise EsError("parse_exception", "request body is required")
     if not data.endswith(b"\n"):
         raise EsError("illegal_argument_exception", "The request must be terminated by a newline [\\n]")
@@ -153,10 +156,8 @@ def source_option(given: dict[str, str], otherwise: Any = True) -> Any:
         return otherwise
     if (source := given.get("_source", "true")) == "false":
         return False
-    includes, excludes = (
-        given.get("_source_includes", "" if source == "true" else source),
-        given.get("_source_excludes", ""),
-    )
+    includes = given.get("_source_includes", "" if source == "true" else source)
+    excludes = given.get("_source_excludes", "")
     return {
         "includes": list(filter(None, includes.split(","))),
         "excludes": list(filter(None, excludes.split(","))),
@@ -165,7 +166,8 @@ def source_option(given: dict[str, str], otherwise: Any = True) -> Any:
 
 def _user(scheme: str, credentials: str) -> User:
     """The secret of a pair is an API token, or else for Basic the user's password."""
-    scheme, credentials = scheme.lower(), credentials.strip()
+    scheme = scheme.lower()
+    credentials = credentials.strip()
     if scheme not in ("basic", "apikey", "bearer"):
         abort(401, "missing authentication credentials. Send an API token as Basic, ApiKey or Bearer.")
     if credentials.startswith("eg_") or scheme == "bearer":

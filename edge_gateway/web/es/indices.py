@@ -4,8 +4,9 @@ from importlib.metadata import version
 
 from flask import Response, request
 
-from edge_gateway.proxy.errors import truth
-from edge_gateway.web.current import gateway, office, user
+from edge_gateway.admin.health import backend_answers
+from edge_gateway.elastic.errors import truth
+from edge_gateway.web.current import services, user
 from edge_gateway.web.es.frame import blueprint, body, parameters, reply, service
 
 _ACKNOWLEDGED = {"acknowledged": True}
@@ -45,7 +46,7 @@ def health(name: str | None = None) -> Response:
     parameters("wait_for_status")
     if name:
         service().check(name)
-    shards = len(gateway().collections(user=user()))
+    shards = len(services().collections.names(user()))
     counts = {
         "number_of_nodes": 1,
         "number_of_data_nodes": 1,
@@ -55,7 +56,7 @@ def health(name: str | None = None) -> Response:
     counts |= dict.fromkeys(
         ("relocating_shards", "initializing_shards", "unassigned_shards", "number_of_pending_tasks"), 0
     )
-    is_up = office().backend_answers()
+    is_up = backend_answers(services())
     return reply({"cluster_name": _NAME, "status": "green" if is_up else "red", "timed_out": False, **counts})
 
 
@@ -79,7 +80,8 @@ def describe(name: str, part: str = "") -> Response:
     parameters()
     if request.method == "HEAD":
         return reply({}, 200 if service().exists(name) else 404)
-    described, key = service().describe(name), "settings" if part == "_settings" else "mappings"
+    described = service().describe(name)
+    key = "settings" if part == "_settings" else "mappings"
     return reply({name: {key: described[key]} if part else described})
 
 

@@ -4,8 +4,8 @@ import time
 
 from flask import Response
 
-from edge_gateway.failures import EXPECTED
-from edge_gateway.proxy.errors import Json, expect, illegal, names, options, parse_json, truth, unsupported
+from edge_gateway.base.failures import EXPECTED
+from edge_gateway.elastic.errors import Json, expect, illegal, names, options, parse_json, truth, unsupported
 from edge_gateway.web.current import user
 from edge_gateway.web.es.frame import (
     SOURCE_PARAMETERS,
@@ -45,18 +45,17 @@ def search(name: str) -> Response:
 @blueprint.route("/_msearch", methods=["GET", "POST"])
 @blueprint.route("/<index:name>/_msearch", methods=["GET", "POST"])
 def search_many(name: str | None = None) -> Response:
-    started, given, rows = (
-        time.perf_counter(),
-        parameters(_TOTAL_AS_INT, "max_concurrent_searches"),
-        list(lines()),
-    )
+    started = time.perf_counter()
+    given = parameters(_TOTAL_AS_INT, "max_concurrent_searches")
+    rows = list(lines())
     if len(rows) % 2 or len(rows) > 2 * MAX_SEARCHES:
         raise illegal(
             f"[_msearch] takes up to {MAX_SEARCHES} searches, each a line of header and a line of body"
         )
     answers = []
     for header, line in zip(rows[::2], rows[1::2], strict=True):
-        target, asked = parse_json(header.strip() or b"{}"), parse_json(line)
+        target = parse_json(header.strip() or b"{}")
+        asked = parse_json(line)
         try:
             options(target, "_msearch", ("index", "preference", "search_type", "request_cache"))
             if not (indices := names(target.get("index", name), "index")):

@@ -4,8 +4,8 @@ from flask import render_template, request
 from werkzeug import Response
 
 from edge_gateway.accounts.passwords import SHORTEST
-from edge_gateway.errors import InputError, ThrottledError
-from edge_gateway.web.current import client_address, gateway, office, user
+from edge_gateway.base.errors import InputError, ThrottledError
+from edge_gateway.web.current import client_address, services, user
 from edge_gateway.web.page.frame import blueprint, chosen_collection, collections, go
 from edge_gateway.web.page.sessions import start_session
 
@@ -13,25 +13,26 @@ from edge_gateway.web.page.sessions import start_session
 @blueprint.get("/interests")
 def interests() -> str:
     collection = chosen_collection()
-    found = gateway().interests(collection, user=user()) if collections() else None
+    found = services().interests.summary(collection, user()) if collections() else None
     return render_template("interests.html", collection=collection, found=found)
 
 
 @blueprint.post("/interests/switch")
 def switch_interests() -> Response:
-    gateway().enable_interests(request.form.get("enabled") == "true", user=user())
+    services().interests.switch(user(), enabled=request.form.get("enabled") == "true")
     return go(".interests", collection=request.form.get("collection"))
 
 
 @blueprint.post("/interests/erase")
 def erase_interests() -> Response:
-    gateway().erase_interests(user=user())
+    services().interests.erase(user())
     return go(".interests", collection=request.form.get("collection"), done="erased")
 
 
 @blueprint.get("/account")
 def account(**shown: str) -> str:
-    accounts, name = office().accounts, user().name
+    accounts = services().accounts
+    name = user().name
     return render_template(
         "account.html",
         tokens=accounts.tokens.of(name),
@@ -43,13 +44,14 @@ def account(**shown: str) -> str:
 
 @blueprint.post("/account/password")
 def change_password() -> Response | tuple[str, int]:
-    passwords, name = office().accounts.passwords, user().name
+    passwords = services().accounts.passwords
+    name = user().name
     try:
         if passwords.has(name) and not passwords.verify(
             name, request.form.get("current", ""), client_address()
         ):
             raise InputError("The current password is wrong.")
-        office().manager(user()).set_password(name, request.form.get("password", ""))
+        services().account_manager(user()).set_password(name, request.form.get("password", ""))
     except (InputError, ThrottledError) as error:
         return account(problem=str(error)), 400
     start_session(user(), "changing the password")
@@ -60,7 +62,9 @@ def change_password() -> Response | tuple[str, int]:
 def issue_token() -> str | tuple[str, int]:
     try:
         return account(
-            secret=office().manager(user()).issue_token(user().name, request.form.get("label", "").strip())
+            secret=services()
+            .account_manager(user())
+            .issue_token(user().name, request.form.get("label", "").strip())
         )
     except InputError as error:
         return account(problem=str(error)), 400
@@ -68,6 +72,6 @@ def issue_token() -> str | tuple[str, int]:
 
 @blueprint.post("/account/revoke")
 def revoke_token() -> Response:
-    office().manager(user()).revoke_token(request.form.get("id", ""))
+    services().account_manager(user()).revoke_token(request.form.get("id", ""))
     holder = request.form.get("name")
     return go(".edit_user", name=holder, done="revoked") if holder else go(".account", done="revoked")

@@ -8,13 +8,13 @@ from typing import cast
 from flask import render_template, request, url_for
 from werkzeug import Response
 
-from backends.errors import BackendError
-from edge_gateway.access import ROLES, Role
-from edge_gateway.errors import InputError
-from edge_gateway.failures import EXPECTED
-from edge_gateway.schemes.registry import Scheme, scheme_named
-from edge_gateway.status import CollectionStatus
-from edge_gateway.web.current import gateway, number, office, user
+from edge_gateway.accounts.access import ROLES, Role
+from edge_gateway.admin.status import CollectionStatus, collection_status
+from edge_gateway.backends.errors import BackendError
+from edge_gateway.base.errors import InputError
+from edge_gateway.base.failures import EXPECTED
+from edge_gateway.index.schemes import Scheme, scheme_named
+from edge_gateway.web.current import number, services, user
 from edge_gateway.web.page.frame import blueprint, go, names_in, placed_collections
 
 _EVENTS = 50
@@ -33,7 +33,7 @@ class _Health:
 def administer() -> str:
     user().require_admin()
     try:
-        health = [_health(name) for name in gateway().collections(user=user())]
+        health = [_health(name) for name in services().collections.names(user())]
     except BackendError as error:
         health = [_Health("The default backend", problem=str(error)), *map(_health, placed_collections())]
     return render_template("admin.html", health=health)
@@ -42,7 +42,7 @@ def administer() -> str:
 @blueprint.get("/admin/users")
 def list_users(problem: str = "") -> str:
     user().require_admin(of_gateway=True)
-    users = office().accounts.all()
+    users = services().accounts.all()
     groups = {
         group: [member.name for member in users if group in member.groups]
         for group in sorted({group for member in users for group in member.groups})
@@ -54,7 +54,7 @@ def list_users(problem: str = "") -> str:
 def add_user() -> Response | tuple[str, int]:
     name = request.form.get("name", "").strip()
     try:
-        office().manager(user()).add(name, *_rights(), request.form.get("password", ""))
+        services().account_manager(user()).add(name, *_rights(), request.form.get("password", ""))
     except InputError as error:
         return list_users(str(error)), 400
     return go(".edit_user", name=name, done="saved")
@@ -63,7 +63,7 @@ def add_user() -> Response | tuple[str, int]:
 @blueprint.get("/admin/user")
 def edit_user(**shown: str) -> str:
     user().require_admin(of_gateway=True)
-    accounts = office().accounts
+    accounts = services().accounts
     subject = accounts.get(request.values.get("name", ""))
     return render_template(
         "user.html", subject=subject, tokens=accounts.tokens.of(subject.name), roles=ROLES, **shown
@@ -73,7 +73,9 @@ def edit_user(**shown: str) -> str:
 @blueprint.post("/admin/user")
 def change_user() -> Response | str | tuple[str, int]:
     user().require_admin(of_gateway=True)
-    manager, name, form = office().manager(user()), request.form.get("name", ""), request.form
+    manager = services().account_manager(user())
+    name = request.form.get("name", "")
+    form = request.form
     try:
         match form.get("action"):
             case "link":
@@ -100,7 +102,9 @@ def change_user() -> Response | str | tuple[str, int]:
 def audit_log() -> str:
     user().require_admin(of_gateway=True)
     name = request.args.get("name", "").strip()
-    events = list(islice(office().log.events(name or None, number("before", 0) or 1 << 62), _EVENTS + 1))
+    events = list(
+        islice(services().audit_log.events(name or None, number("before", 0) or 1 << 62), _EVENTS + 1)
+    )
     return render_template("log.html", events=events[:_EVENTS], has_more=len(events) > _EVENTS, name=name)
 
 
@@ -111,7 +115,7 @@ def _rights() -> tuple[Role, list[str], list[str] | None]:
 def _health(name: str) -> _Health:
     started = time.perf_counter()
     try:
-        status = gateway().status(name, user=user())
+        status = collection_status(services(), name, user())
     except EXPECTED as error:
         return _Health(name, problem=str(error))
     elapsed = round(1000 * (time.perf_counter() - started))

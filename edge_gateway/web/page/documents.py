@@ -6,13 +6,12 @@ import msgspec
 from flask import Response, render_template, request
 from werkzeug import Response as Redirect
 
-from edge_gateway.access import readers_of
-from edge_gateway.accounts.names import NameCheck
-from edge_gateway.errors import InputError, NotFoundError
+from edge_gateway.accounts.access import readers_of
+from edge_gateway.base.errors import InputError, NotFoundError
+from edge_gateway.collection.reading import no_such_document
+from edge_gateway.ingest.uploading import if_taken
 from edge_gateway.search.results import pieces
-from edge_gateway.storage.reader import no_such_document
-from edge_gateway.uploading import Upload, if_taken
-from edge_gateway.web.current import download, flag, gateway, number, office, user
+from edge_gateway.web.current import download, flag, number, services, user
 from edge_gateway.web.page.frame import blueprint, chosen_collection, go, names_in
 
 _PART_CHARACTERS = 200_000
@@ -20,23 +19,25 @@ _PART_CHARACTERS = 200_000
 
 @blueprint.get("/document")
 def document() -> Response | str:
-    collection, search_id = chosen_collection(), request.args.get("search_id", "")
-    found = office().read(request.args.get("id", ""), collection, user())
+    collection = chosen_collection()
+    search_id = request.args.get("search_id", "")
+    found = services().documents.read(request.args.get("id", ""), collection, user())
     if flag("original"):
         return download(found)
     parts = _in_parts(found.text)
-    part, marks = min(max(number("part", 1), 1), len(parts)), []
+    part = min(max(number("part", 1), 1), len(parts))
+    marks = []
     with suppress(NotFoundError):  # Another user's search, or an expired one, only leaves it unmarked.
         if search_id and "part" not in request.args:
-            gateway().feedback(search_id, found.id, user=user())
+            services().interests.feedback(search_id, found.id, None, user())
             part = next(
-                (n for n, text in enumerate(parts, 1) if gateway().marks(search_id, text, user=user())), 1
+                (n for n, text in enumerate(parts, 1) if services().search.marks(search_id, text, user())), 1
             )
-        marks = gateway().marks(search_id, parts[part - 1], user=user()) if search_id else []
+        marks = services().search.marks(search_id, parts[part - 1], user()) if search_id else []
     may_write = user().role != "reader"
     return render_template(
         "document.html",
-        unknown_readers=gateway().check_readers(found.allow or (), collection, user=user())
+        unknown_readers=services().documents.check_readers(found.allow or (), collection, user())
         if may_write
         else [],
         document=found,
@@ -53,15 +54,17 @@ def document() -> Response | str:
 @blueprint.post("/document/dwell")
 def dwell() -> tuple[str, int]:
     seconds = request.form.get("seconds", type=float)
-    gateway().feedback(request.form["search_id"], request.form["id"], seconds, user=user())
+    services().interests.feedback(request.form["search_id"], request.form["id"], seconds, user())
     return "", 204
 
 
 @blueprint.post("/document/readers")
 def set_readers() -> Redirect:
     user().require_writer()
-    collection, document_id, allow = chosen_collection(), request.form["id"], names_in("allow")
-    gateway().set_readers(document_id, _with_self(allow), collection, user=user())
+    collection = chosen_collection()
+    document_id = request.form["id"]
+    allow = names_in("allow")
+    services().documents.set_readers(document_id, _with_self(allow), collection, user())
     return go(".document", id=document_id, collection=collection, done="readers")
 
 
@@ -69,7 +72,7 @@ def set_readers() -> Redirect:
 def delete() -> Redirect:
     user().require_writer()
     collection = chosen_collection()
-    if not gateway().remove([request.form["id"]], collection, user=user()):
+    if not services().documents.remove([request.form["id"]], collection, user()):
         raise no_such_document(collection, request.form["id"])
     return go(".search", collection=collection, done="deleted")
 
@@ -86,10 +89,12 @@ def upload() -> Response:
     file = request.files.get("file")
     if file is None or not file.filename:
         raise InputError("Send one file, with a file name.")
-    items = gateway().read_upload(file.stream, file.filename, allow=_with_self(names_in("allow")) or None)
-    collection, choice = chosen_collection().strip(), if_taken(request.form.get("if_taken", "ask"))
-    writer = office().writer(collection, user(), create=True)
-    report = Upload(writer, choice).store(NameCheck(office().accounts, collection).noted(items))
+    items = services().files.read_upload(
+        file.stream, file.filename, allow=_with_self(names_in("allow")) or None
+    )
+    collection = chosen_collection().strip()
+    choice = if_taken(request.form.get("if_taken", "ask"))
+    report = services().files.store_upload(items, collection, user(), choice)
     return Response(msgspec.json.encode(report), mimetype="application/json")
 
 
@@ -102,6 +107,8 @@ def _in_parts(text: str) -> list[str]:
     """Cut at line ends, as a browser is slow to lay out megabytes."""
     parts, start = [], 0
     while len(text) - start > _PART_CHARACTERS:
-        end = text.rfind("\n", start + _PART_CHARACTERS // 2, start + _PART_CHARACTERS) + 1
-        parts.append(text[start : (start := end or start + _PART_CHARACTERS)])
+        line_end = text.rfind("\n", start + _PART_CHARACTERS // 2, start + _PART_CHARACTERS) + 1
+        end = line_end or start + _PART_CHARACTERS
+        parts.append(text[start:end])
+        start = end
     return [*parts, text[start:]]

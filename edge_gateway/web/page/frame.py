@@ -6,10 +6,10 @@ from typing import Any
 from flask import Blueprint, g, redirect, request, url_for
 from werkzeug import Response
 
-from backends.errors import BackendError
-from edge_gateway.documents import DEFAULT_COLLECTION
+from edge_gateway.backends.errors import BackendError
+from edge_gateway.base.documents import DEFAULT_COLLECTION
 from edge_gateway.text.dates import parse_date
-from edge_gateway.web.current import gateway, office, user
+from edge_gateway.web.current import services, user
 
 blueprint = Blueprint(
     "page", __name__, static_folder="static", static_url_path="/static", template_folder="templates"
@@ -32,7 +32,7 @@ def collections() -> list[str]:
     """While the default backend is away, those that are known to lie on others."""
     if "collections" not in g:
         try:
-            g.collections = gateway().collections(user=user())
+            g.collections = services().collections.names(user())
         except BackendError:
             if not (elsewhere := placed_collections()):
                 raise
@@ -42,7 +42,7 @@ def collections() -> list[str]:
 
 def placed_collections() -> list[str]:
     """Those whose backend the configuration names. Listing them needs none."""
-    return sorted(filter(user().may_use, office().home.config.collections))
+    return sorted(filter(user().may_use, services().home.config.collections))
 
 
 def chosen_collection() -> str:

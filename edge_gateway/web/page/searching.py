@@ -1,19 +1,22 @@
 """The search view. All of its state is in its address, so that the address can be shared."""
 
+import dataclasses
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
-from functools import partial
 from typing import Any
 
 import msgspec
 from flask import Response, jsonify, render_template, request, url_for
 
-from edge_gateway.documents import parse_filters
-from edge_gateway.errors import NotFoundError
-from edge_gateway.failures import EXPECTED
-from edge_gateway.schemes.registry import scheme_named
+from edge_gateway.admin.status import collection_status
+from edge_gateway.base.documents import parse_filters
+from edge_gateway.base.errors import NotFoundError
+from edge_gateway.base.failures import EXPECTED
+from edge_gateway.index.schemes import scheme_named
+from edge_gateway.search.profile import profile_for
+from edge_gateway.search.request import SearchRequest
 from edge_gateway.search.results import BackendCall, SearchResults
-from edge_gateway.web.current import gateway, number, office, user
+from edge_gateway.web.current import number, services, user
 from edge_gateway.web.errors import describe
 from edge_gateway.web.page.frame import blueprint, chosen_collection, collections
 
@@ -60,14 +63,14 @@ def search() -> tuple[str, int]:
     try:
         address = replace(address, collection=chosen_collection())
         if not (address.q or address.like) or not collections():
-            status = gateway().status(address.collection, user=user()) if collections() else None
+            status = collection_status(services(), address.collection, user()) if collections() else None
             return render_template("start.html", address=address, status=status), 200
         offset = number("offset", 0)
         results = _results(address, offset)
     except EXPECTED as error:
         failure = describe(error)
         return render_template("search_failure.html", address=address, failure=failure), failure.status
-    scheme = office().scheme_of(address.collection)
+    scheme = services().collections.get(address.collection).collection.scheme
     page = render_template(
         "results.html",
         address=address,
@@ -82,7 +85,7 @@ def search() -> tuple[str, int]:
 
 @blueprint.get("/suggest")
 def suggest() -> Response:
-    return jsonify(gateway().suggest(request.args.get("q", ""), chosen_collection(), user=user()))
+    return jsonify(services().search.suggest(request.args.get("q", ""), chosen_collection(), user()))
 
 
 @blueprint.app_template_filter("as_sent")
@@ -93,23 +96,22 @@ def as_sent(call: BackendCall) -> str:
 
 
 def _results(address: Address, offset: int) -> SearchResults:
-    run = partial(
-        gateway().search,
-        address.q,
-        address.collection,
-        user=user(),
-        mode=address.mode,
+    asked = SearchRequest(
+        text=address.q,
+        like=None if address.q else address.like,
+        profile=profile_for(address.mode),
         limit=PAGE,
         offset=offset,
         filters=parse_filters(address.filter),
+        without=frozenset(address.without),
         explain=True,
         facets=True,
         fold_copies=True,
-        without=address.without,
-        like=None if address.q else address.like,
     )
     # A search_id brings its own collection, so the gateway would not check the one in the address.
     if (search_id := request.args.get("search_id")) and address.collection in collections():
         with suppress(NotFoundError):  # A bookmarked or shared search is simply run again.
-            return run(search_id=search_id)
-    return run()
+            return services().search.run(
+                dataclasses.replace(asked, search_id=search_id), address.collection, user()
+            )
+    return services().search.run(asked, address.collection, user())

@@ -9,14 +9,14 @@ from contextlib import suppress
 from flask import Response, abort, after_this_request, g, redirect, render_template, request
 from werkzeug import Response as Redirect
 
-from edge_gateway.access import OWNER, User
+from edge_gateway.accounts.access import OWNER, User
 from edge_gateway.accounts.tokens import LIFETIME_SECONDS
 from edge_gateway.accounts.vouching import SIGN_IN_METHOD
-from edge_gateway.documents import check_name
-from edge_gateway.errors import ForbiddenError, InputError, ThrottledError
+from edge_gateway.base.documents import check_name
+from edge_gateway.base.errors import ForbiddenError, InputError, ThrottledError
 from edge_gateway.web.bodies import SMALL_BODY_BYTES, require_form_length
 from edge_gateway.web.credentials import has_lapsed, require_not_lapsed
-from edge_gateway.web.current import client_address, header_text, is_proxied, office, user
+from edge_gateway.web.current import client_address, header_text, is_proxied, services, user
 from edge_gateway.web.page.frame import blueprint, go
 from edge_gateway.web.throttle import throttle
 
@@ -31,7 +31,7 @@ def authenticate() -> None:
     if request.endpoint != "page.upload":
         request.max_content_length = SMALL_BODY_BYTES
     require_form_length()
-    accounts, g.secret = office().accounts, request.cookies.get(_cookie_name(), "")
+    accounts, g.secret = services().accounts, request.cookies.get(_cookie_name(), "")
     session = accounts.tokens.find(g.secret, "session")
     known = session and accounts.find(session.user)
     if vouched := _vouched_for():
@@ -62,7 +62,7 @@ def csrf_token() -> str:
 def sign_in_form() -> Redirect | str:
     code = request.args.get("code")
     if code and request.method == "GET":  # A link checker's HEAD must not use the link up.
-        accounts = office().accounts
+        accounts = services().accounts
         if name := accounts.tokens.use_up(code, "link"):
             start_session(accounts.get(name), "link")
             if name != OWNER.name and not accounts.passwords.has(name):
@@ -79,13 +79,14 @@ def sign_in_form() -> Redirect | str:
 def sign_in() -> Redirect | tuple[str, int, dict[str, str]]:
     if _is_signed_in_already():
         return _onward()
-    name, accounts = request.form.get("name", "").strip()[:200], office().accounts
+    name = request.form.get("name", "").strip()[:200]
+    accounts = services().accounts
     try:
         is_right = accounts.passwords.verify(name, request.form.get("password", ""), client_address())
     except ThrottledError as error:
         return render_template("signin.html", problem=str(error)), 429, {"Retry-After": str(error.seconds)}
     if not is_right:  # An unknown name is not logged: it may be a password, typed in the wrong field.
-        office().log.record(
+        services().audit_log.record(
             accounts.find(name) or User("(unknown)"), "failed sign-in", detail=client_address()
         )
         return render_template("signin.html", problem="The name or the password is wrong."), 401, {}
@@ -95,18 +96,18 @@ def sign_in() -> Redirect | tuple[str, int, dict[str, str]]:
 
 @blueprint.post("/signout")
 def sign_out() -> Redirect:
-    office().accounts.tokens.use_up(g.secret, "session")
-    office().log.record(user(), "sign out")
+    services().accounts.tokens.use_up(g.secret, "session")
+    services().audit_log.record(user(), "sign out")
     _set_cookie("")
     return go(".sign_in_form")
 
 
 def start_session(who: User, how: str) -> None:
     require_not_lapsed(who)
-    tokens = office().accounts.tokens
+    tokens = services().accounts.tokens
     tokens.use_up(g.secret, "session")
     _set_cookie(tokens.issue(who.name, "session"))
-    office().log.record(who, "sign in", detail=f"{client_address()}, by {how}")
+    services().audit_log.record(who, "sign in", detail=f"{client_address()}, by {how}")
     g.user = who
 
 
@@ -123,12 +124,13 @@ def _onward() -> Redirect:
 
 def _vouched_for() -> User | None:
     """The user whom a trusted proxy names. A new one starts as a reader, and groups follow the proxy's."""
-    sso, accounts = office().home.config.sso, office().accounts
+    sso = services().home.config.sso
+    accounts = services().accounts
     if not (sso.user_header and is_proxied() and (name := header_text(sso.user_header))):
         return None
     if check_name(name, "user") == OWNER.name:
         raise ForbiddenError("The name 'owner' is the gateway's own, and single sign-on cannot give it.")
-    manager = office().manager(User("(single sign-on)", "admin"))
+    manager = services().account_manager(User("(single sign-on)", "admin"))
     if accounts.find(name) is None:
         with suppress(InputError):  # The page's other requests come at the same time.
             manager.add(name, "reader", (), None)

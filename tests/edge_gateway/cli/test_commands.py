@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from tests.support import COMMAND, SAMPLE, run, shared_data
+from tests.support import COMMAND, SAMPLE, run, services_of, shared_data
 
 
 @pytest.fixture
@@ -74,7 +74,7 @@ def test_a_terminal_gets_a_progress_bar(home):
 
 
 def test_explain_shows_every_stage(sample):
-    text = run(sample._home.path, "search", "physician in Vienna", "--explain").stdout
+    text = run(services_of(sample).home.path, "search", "physician in Vienna", "--explain").stdout
     for expected in ("Names: Vienna", "doctor.n.01", "synonym", "rerank", "Sent to the backend", "blobs/get"):
         assert expected in text
 

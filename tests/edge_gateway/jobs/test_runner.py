@@ -4,15 +4,15 @@ import pytest
 
 from edge_gateway import Document, Gateway, IntegrityError
 from edge_gateway.jobs import runner
-from edge_gateway.storage import manifest
-from edge_gateway.storage.leases import LeaseHeldError, LeaseLostError
-from models.encoder import Encoder
-from tests.support import SAMPLE, Host, docs, found, open_gateway
+from edge_gateway.models.encoder import Encoder
+from edge_gateway.vault import manifest
+from edge_gateway.vault.leases import LeaseHeldError, LeaseLostError
+from tests.support import SAMPLE, Host, collection_of, docs, found, open_gateway, services_of
 from tests.two_gateways import hurry, nth, second_home, stalling
 
 
 def knowledge(gateway):
-    return gateway._parts("default").store.current()
+    return services_of(gateway).collections.get("default").knowledge.current()
 
 
 def test_vectors_resume_where_they_stopped(gateway, monkeypatch):
@@ -119,9 +119,9 @@ def test_a_runner_that_has_lost_its_lease_commits_no_merge(home, tmp_path, monke
     monkeypatch.setattr(manifest, "_JOB_PATIENCE_SECONDS", 0.01)
     with Gateway(home) as gateway:
         gateway.add(docs(a="alpha")), gateway.add(docs(b="alpha"))
-        collection = gateway._directory.open("default")
+        collection = collection_of(gateway)
         with second_home(home, tmp_path / "other") as other:
-            successor = other._directory.open("default").manifests.job_lease()
+            successor = collection_of(other).manifests.job_lease()
             with (
                 successor,
                 collection.manifests.job_lease() as lease,
@@ -134,11 +134,11 @@ def test_a_runner_that_has_lost_its_lease_commits_no_merge(home, tmp_path, monke
 
 def test_a_lease_keeps_out_other_gateways_but_not_its_own_restart(gateway, home, tmp_path):
     gateway.add(docs(a="alpha"))
-    manifests = gateway._directory.open("default").manifests
+    manifests = collection_of(gateway).manifests
     (killed := manifests.job_lease()).keep()
     killed._held.close()  # As the kernel would: its lock is free, and the manifest still grants it.
     with second_home(home, tmp_path / "other") as other:
-        theirs = other._directory.open("default").manifests
+        theirs = collection_of(other).manifests
         with pytest.raises(LeaseHeldError), theirs.job_lease(waits=False) as lease:
             lease.keep()
         with manifests.job_lease() as restarted:

@@ -8,11 +8,11 @@ import jsonschema
 import pytest
 from openapi_spec_validator import validate
 
-from edge_gateway import Gateway
-from edge_gateway.accounts import Accounts
+from edge_gateway.accounts.users import Accounts
+from edge_gateway.services.search import SearchService
 from edge_gateway.web import errors
-from edge_gateway.web.app import MAX_BODY_BYTES, create_app
-from tests.support import ROOT, Host, open_gateway
+from edge_gateway.web.app import MAX_BODY_BYTES
+from tests.support import ROOT, Host, app_of, open_gateway
 
 SPEC = json.loads((ROOT / "edge_gateway" / "web" / "openapi.json").read_text())
 
@@ -30,7 +30,7 @@ def accounts(gateway, home):
 
 @pytest.fixture
 def app(gateway, accounts):
-    return create_app(gateway)
+    return app_of(gateway)
 
 
 @pytest.fixture
@@ -176,7 +176,7 @@ def test_an_altered_record_is_an_error_and_not_an_empty_result(call, home):
 
 
 def test_a_bug_is_logged_without_its_message(call, monkeypatch, caplog):
-    monkeypatch.setattr(Gateway, "search", lambda self, query, *_, **__: int(query))
+    monkeypatch.setattr(SearchService, "run", lambda self, request, *_: int(request.text))
     with caplog.at_level(logging.INFO):
         response = call("GET", "/search?q=" + "confi" + "dential")
     assert response.status_code == 500

@@ -7,8 +7,7 @@ from axe_playwright_python.base import AXE_SCRIPT
 from playwright.sync_api import expect, sync_playwright
 
 from edge_gateway import Document, Gateway
-from edge_gateway.office import Office
-from tests.support import SAMPLE, program, running
+from tests.support import SAMPLE, program, running, services_of
 
 PASSWORD = "correct horse battery"
 MARKUP = "<img src=x onerror=alert(1)><b>x"
@@ -27,9 +26,9 @@ def server(tmp_path_factory):
         ]
         gateway.add(odd, "odd")
         gateway.work()
-        Office(gateway).manager().add("u" * 128, "reader", ["g" * 128], None)
+        services_of(gateway).account_manager().add("u" * 128, "reader", ["g" * 128], None)
         for name, role in (("ann", "writer"), ("bo", "reader"), ("cy", "reader"), ("root", "admin")):
-            Office(gateway).manager().add(name, role, [], None, PASSWORD)
+            services_of(gateway).account_manager().add(name, role, [], None, PASSWORD)
     with running(home / "log", "--home", home, "serve") as server:
         yield server
 

@@ -5,15 +5,13 @@ import socket
 
 import pytest
 
-from backends.errors import BackendError, BadRequestError
-from edge_gateway import errors
-from edge_gateway.office import Office
-from edge_gateway.storage.collection import Collection
-from edge_gateway.storage.directory import Directory
-from edge_gateway.web.app import create_app
-from models.errors import ModelError
-from tests.edge_gateway.proxy.doors import Proxy
-from tests.support import docs, open_gateway
+from edge_gateway.backends.errors import BackendError, BadRequestError
+from edge_gateway.base import errors
+from edge_gateway.collection.collection import Collection
+from edge_gateway.collection.registry import CollectionRegistry
+from edge_gateway.models.errors import ModelError
+from tests.edge_gateway.elastic.client import Proxy
+from tests.support import app_of, docs, open_gateway, services_of
 
 PLACE = "/srv/gateway on 10.0.0.7"
 KINDS = (
@@ -37,7 +35,9 @@ def gateway(home):
 
 def replies(gateway, role):
     door = Proxy(gateway, role, role)
-    door.client.set_cookie("edge_gateway_session", Office(gateway).accounts.tokens.issue(role, "session"))
+    door.client.set_cookie(
+        "edge_gateway_session", services_of(gateway).accounts.tokens.issue(role, "session")
+    )
 
     def ask():
         for path in ("/?q=otters", "/document?id=a", "/api/v1/documents/a", "/es/default/_count"):
@@ -57,7 +57,7 @@ def failing(error):
 def test_no_kind_of_failure_names_a_place_to_a_reader(gateway, monkeypatch, caplog):
     reader, admin = replies(gateway, "reader"), replies(gateway, "admin")
     for kind in KINDS:
-        monkeypatch.setattr(Directory, "open", failing(kind(f"It failed at {PLACE}.")))
+        monkeypatch.setattr(CollectionRegistry, "open", failing(kind(f"It failed at {PLACE}.")))
         caplog.clear()
         assert [(PLACE in text, "log has the cause" in text) for text in reader()] == [(False, True)] * 5
         assert caplog.text.count(PLACE) == 5
@@ -89,13 +89,15 @@ def test_a_visitor_is_not_told_the_home_folder(gateway, home):
     (home / "accounts.sqlite").write_bytes(b"\xff" * 4096)
     with open_gateway(home) as damaged:
         for path in ("/signin", "/api/v1/status", "/es/"):
-            reply = create_app(damaged).test_client().get(path, headers={"Authorization": "Bearer eg_x"})
+            reply = app_of(damaged).test_client().get(path, headers={"Authorization": "Bearer eg_x"})
             assert (reply.status_code, str(home) in reply.text) == (503, False)
 
 
 def test_a_query_that_a_backend_quotes_stays_out_of_the_log(gateway, monkeypatch, caplog):
     reader = replies(gateway, "reader")
-    monkeypatch.setattr(Directory, "open", failing(BadRequestError(f"{PLACE} answered 400: no 'otters'.")))
+    monkeypatch.setattr(
+        CollectionRegistry, "open", failing(BadRequestError(f"{PLACE} answered 400: no 'otters'."))
+    )
     with caplog.at_level(logging.INFO):
         list(reader())
     assert (PLACE in caplog.text, "otters" in caplog.text) == (True, False)

@@ -9,24 +9,23 @@ import pytest
 
 from edge_gateway import Document
 from edge_gateway.accounts import passwords
-from edge_gateway.office import Office
 from edge_gateway.web.app import create_app
 from tests.edge_gateway.web.test_sessions import PASSWORD, SSO, csrf, sign_in
-from tests.support import open_gateway, run
+from tests.support import open_gateway, run, services_of
 
 DAY = 24 * 3600
 
 
 @pytest.fixture
-def office(home):
+def services(home):
     with open_gateway(home, SSO) as gateway:
         gateway.add([Document(id="closed", text="classified", allow=frozenset({"hr"}))])
-        yield Office(gateway)
+        yield services_of(gateway)
 
 
 @pytest.fixture
-def app(office):
-    return create_app(office.gateway)
+def app(services):
+    return create_app(services)
 
 
 @pytest.fixture
@@ -60,8 +59,8 @@ def to_the_format_without_vouching(home):
         db.executescript("ALTER TABLE users DROP vouched; PRAGMA user_version = 2")
 
 
-def test_a_throttled_guesser_cannot_tell_the_right_password(app, office, wait):
-    office.manager().add("ann", "reader", [], None, PASSWORD)
+def test_a_throttled_guesser_cannot_tell_the_right_password(app, services, wait):
+    services.account_manager().add("ann", "reader", [], None, PASSWORD)
     assert by_basic(app, "ann", PASSWORD, "10.3.0.1") == 200  # It is remembered from now on.
     assert [by_basic(app, "ann", f"guess {n}") for n in range(6)] == [401] * 5 + [429]
     assert by_basic(app, "ann", PASSWORD) == 429
@@ -73,15 +72,15 @@ def test_a_throttled_guesser_cannot_tell_the_right_password(app, office, wait):
 @pytest.mark.parametrize(
     ("limit", "guess"), [("_BY_USER", ("ann", "guess", "10.4.0.1")), ("_FROM_ADDRESS", ("bo", "guess"))]
 )
-def test_the_other_throttles_hold_for_a_remembered_password_too(app, office, monkeypatch, limit, guess):
+def test_the_other_throttles_hold_for_a_remembered_password_too(app, services, monkeypatch, limit, guess):
     monkeypatch.setattr(passwords, limit, 1)
-    office.manager().add("ann", "reader", [], None, PASSWORD)
+    services.account_manager().add("ann", "reader", [], None, PASSWORD)
     tries = [("ann", PASSWORD), guess, ("ann", PASSWORD)]
     assert [by_basic(app, *one) for one in tries] == [200, 401, 429]
 
 
-def test_every_way_in_lapses_until_the_proxy_vouches_again(app, office, wait):
-    browser, manager = through_proxy(app, "bo"), office.manager()
+def test_every_way_in_lapses_until_the_proxy_vouches_again(app, services, wait):
+    browser, manager = through_proxy(app, "bo"), services.account_manager()
     browser.post("/account/password", data={"csrf": csrf(browser), "password": PASSWORD})
     manager.add("intranet", "reader", ["hr"], None)
     token, acting = manager.issue_token("bo"), manager.issue_token("intranet", acts_for_others=True)
@@ -108,16 +107,16 @@ def test_every_way_in_lapses_until_the_proxy_vouches_again(app, office, wait):
     assert ways() == [404, 404, 404, 200, 303, 303]
 
 
-def test_an_application_that_single_sign_on_made_lapses_too(app, office, wait):
+def test_an_application_that_single_sign_on_made_lapses_too(app, services, wait):
     through_proxy(app, "bo")
-    office.manager().add("ann", "reader", ["hr"], None)
-    acting = office.manager().issue_token("bo", acts_for_others=True)
+    services.account_manager().add("ann", "reader", ["hr"], None)
+    acting = services.account_manager().issue_token("bo", acts_for_others=True)
     wait(8 * DAY)
     assert by_token(app, acting, **{"X-Edge-Gateway-User": "ann"}) == 401
 
 
-def test_an_earlier_format_learns_from_the_audit_log_whom_the_proxy_named(app, office, home, wait):
-    manager = office.manager()
+def test_an_earlier_format_learns_from_the_audit_log_whom_the_proxy_named(app, services, home, wait):
+    manager = services.account_manager()
     for name in ("left", "stayed", "reused"):
         through_proxy(app, name)
     manager.remove("reused")
@@ -130,9 +129,9 @@ def test_an_earlier_format_learns_from_the_audit_log_whom_the_proxy_named(app, o
     assert [by_token(app, token) for token in tokens] == [401, 200, 200, 200, 200]
 
 
-def test_forgetting_the_log_keeps_the_lapse_and_an_administrator_can_lift_it(app, office, home, wait):
+def test_forgetting_the_log_keeps_the_lapse_and_an_administrator_can_lift_it(app, services, home, wait):
     through_proxy(app, "bo")
-    token = office.manager().issue_token("bo")
+    token = services.account_manager().issue_token("bo")
     to_the_format_without_vouching(home)
     run(home, "log", "--forget-before", "2999-01-01")
     wait(90 * DAY)

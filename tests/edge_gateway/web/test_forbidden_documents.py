@@ -16,11 +16,9 @@ from urllib.parse import urlencode
 import pytest
 
 from edge_gateway import Document
-from edge_gateway.office import Office
-from edge_gateway.proxy import aggregations, index
-from edge_gateway.web.app import create_app
-from tests.edge_gateway.proxy.doors import Proxy
-from tests.support import SCHEMES, open_gateway
+from edge_gateway.elastic import aggregations, index
+from tests.edge_gateway.elastic.client import Proxy
+from tests.support import SCHEMES, app_of, open_gateway, services_of
 
 SEED = int(os.environ.get("EDGE_GATEWAY_TEST_SEED", "1"))
 READABLE = (
@@ -193,9 +191,9 @@ def steady(value):
 
 class Visitor:
     def __init__(self, gateway):
-        self.office, self.app = Office(gateway), create_app(gateway)
-        self.office.accounts.add("ann", "writer", ["ward"])
-        self.client, tokens = self.app.test_client(), self.office.accounts.tokens
+        self.services, self.app = services_of(gateway), app_of(gateway)
+        self.services.accounts.add("ann", "writer", ["ward"])
+        self.client, tokens = self.app.test_client(), self.services.accounts.tokens
         self.client.set_cookie("edge_gateway_session", tokens.issue("ann", "session"))
         csrf = re.search(r'name="csrf" value="(\w+)"', self.client.get("/account").text)[1]
         self.headers = {"Authorization": f"Bearer {tokens.issue('ann', 'api')}", "X-CSRF-Token": csrf}
@@ -215,7 +213,7 @@ class Visitor:
         return reply.status_code, self.content(reply), self.last_event() != before
 
     def last_event(self):
-        return self.office.log._db.rows("SELECT max(number) FROM events")
+        return self.services.audit_log._db.rows("SELECT max(number) FROM events")
 
     def content(self, reply):
         if not reply.is_json:

@@ -4,10 +4,8 @@ import time
 import pytest
 
 from edge_gateway import Gateway
-from edge_gateway.office import Office
 from edge_gateway.web import readiness
-from edge_gateway.web.app import create_app
-from tests.support import Host, docs, eventually, open_gateway
+from tests.support import Host, app_of, docs, eventually, open_gateway, services_of
 
 
 @pytest.fixture
@@ -19,7 +17,7 @@ def gateway(home):
 
 def test_readiness_follows_the_backend(gateway, home, monkeypatch):
     monkeypatch.setattr(readiness, "_FRESH_SECONDS", 0)
-    client, host = create_app(gateway).test_client(), Host(home)
+    client, host = app_of(gateway).test_client(), Host(home)
     eventually(lambda: client.get("/readyz").json == {"status": "ok"})
     catalogue = host.blobs()["0"]
     host.put("0", catalogue[:-1])
@@ -40,7 +38,7 @@ def test_readiness_follows_the_backend(gateway, home, monkeypatch):
 def test_without_its_key_or_models_it_is_not_ready_and_logs_why(gateway, home, caplog, fault, cause):
     fault(home)
     with Gateway(home) as restarted:
-        assert create_app(restarted).test_client().get("/readyz").status_code == 503
+        assert app_of(restarted).test_client().get("/readyz").status_code == 503
         eventually(lambda: cause in caplog.text, 10)
 
 
@@ -58,7 +56,7 @@ def test_a_check_that_hangs_is_not_waited_for_or_repeated(monkeypatch):
 
 
 def test_metrics_need_a_token_and_hold_nothing_that_a_client_sent(gateway):
-    accounts, client = Office(gateway).accounts, create_app(gateway).test_client()
+    accounts, client = services_of(gateway).accounts, app_of(gateway).test_client()
     accounts.add("secretuser", "reader", [])
     assert client.get("/metrics").status_code == 401
     client.environ_base["HTTP_AUTHORIZATION"] = f"Bearer {accounts.tokens.issue('secretuser', 'api')}"

@@ -144,7 +144,7 @@ def test_on_sigterm_a_request_in_flight_finishes_and_the_one_job_runner_ends(hom
         count = 0
         for path in Path("/proc").glob("[0-9]*/cmdline"):
             try:
-                count += f"jobs.daemon\0{home}\0".encode() in path.read_bytes()
+                count += f"services.daemon\0{home}\0".encode() in path.read_bytes()
             except OSError:
                 continue
         return count

@@ -3,32 +3,37 @@ import time
 
 import pytest
 
-from backends.errors import BackendError
-from edge_gateway import Document, Gateway
+from edge_gateway import Document
 from edge_gateway.accounts import passwords
-from edge_gateway.errors import ConfigError
-from edge_gateway.office import Office
+from edge_gateway.admin.health import check_ready
+from edge_gateway.backends.errors import BackendError
+from edge_gateway.base.errors import ConfigError
+from edge_gateway.services.collections import OpenCollections
 from edge_gateway.web.app import create_app
-from tests.support import docs, open_gateway, run
+from tests.support import app_of, docs, open_gateway, run, services_of
 
 PASSWORD = "correct horse battery"
 SSO = '[server]\ntrusted_proxies = ["10.1.0.0/16"]\n[sso]\nuser_header = "X-User"\ngroups_header = "X-Groups"'
 
 
 @pytest.fixture
-def office(home):
+def gateway(home):
     with open_gateway(home, SSO) as gateway:
         gateway.add(
             [*docs(open="otters"), Document(id="closed", text="otters classified", allow=frozenset({"hr"}))]
         )
-        office = Office(gateway)
-        office.manager().add("ann", "reader", [], None, PASSWORD)
-        yield office
+        services_of(gateway).account_manager().add("ann", "reader", [], None, PASSWORD)
+        yield gateway
 
 
 @pytest.fixture
-def app(office):
-    return create_app(office.gateway)
+def services(gateway):
+    return services_of(gateway)
+
+
+@pytest.fixture
+def app(services):
+    return create_app(services)
 
 
 def csrf(client):
@@ -47,8 +52,8 @@ def routes(app):
             yield method, re.sub(r"<.*>", "base.css" if "static" in rule.rule else "closed", rule.rule)
 
 
-def test_every_route_as_an_anonymous_and_as_an_unprivileged_user(app, office):
-    office.check_ready()
+def test_every_route_as_an_anonymous_and_as_an_unprivileged_user(app, gateway, services):
+    check_ready(services)
     anonymous = {
         route: app.test_client().open(route[1], method=route[0]).status_code for route in routes(app)
     }
@@ -59,19 +64,19 @@ def test_every_route_as_an_anonymous_and_as_an_unprivileged_user(app, office):
         ("POST", "/signin"): 403,
     }
 
-    token, owners = (office.manager().issue_token(name) for name in ("ann", "owner"))
-    victim = office.accounts.tokens.find(owners, "api").id
+    token, owners = (services.account_manager().issue_token(name) for name in ("ann", "owner"))
+    victim = services.accounts.tokens.find(owners, "api").id
     served = set()
     for method, path in routes(app):
         client = app.test_client()
-        client.set_cookie("edge_gateway_session", office.accounts.tokens.issue("ann", "session"))
+        client.set_cookie("edge_gateway_session", services.accounts.tokens.issue("ann", "session"))
         fields = {
             "id": victim if "revoke" in path else "closed",
             "name": "owner",
             "q": "otters",
             "role": "admin",
         }
-        fields |= {"search_id": office.gateway.search("otters", user="ann").search_id, "action": "link"}
+        fields |= {"search_id": gateway.search("otters", user="ann").search_id, "action": "link"}
         headers = {"Authorization": f"Bearer {token}", "X-CSRF-Token": csrf(client)}
         body = {"json": fields | {"enabled": True}} if path.startswith("/api") else {"data": fields}
         response = client.open(path, method=method, query_string=fields, headers=headers, **body)
@@ -90,8 +95,8 @@ def test_every_route_as_an_anonymous_and_as_an_unprivileged_user(app, office):
         "PUT /interests",
         "DELETE /interests",
     }
-    assert office.accounts.tokens.find(owners, "api")
-    assert office.gateway.get("closed").allow == {"hr"}
+    assert services.accounts.tokens.find(owners, "api")
+    assert gateway.get("closed").allow == {"hr"}
 
 
 def test_every_change_on_the_page_needs_the_sessions_own_csrf_token(app):
@@ -153,7 +158,7 @@ def test_there_is_no_default_password_and_a_new_one_ends_other_sessions(app, hom
     assert b"$argon2id$" in b"".join(path.read_bytes() for path in home.glob("accounts.*"))
 
 
-def test_identity_headers_count_only_from_a_trusted_proxy(app, office, tmp_path):
+def test_identity_headers_count_only_from_a_trusted_proxy(app, services, tmp_path):
     def read(address, user, groups):
         headers = {"X-User": user, "X-Groups": groups, "X-Forwarded-For": "10.1.0.9"}
         return client.get(
@@ -167,18 +172,18 @@ def test_identity_headers_count_only_from_a_trusted_proxy(app, office, tmp_path)
         404,
         403,
     ]
-    assert office.accounts.get("bo").role == "reader"
+    assert services.accounts.get("bo").role == "reader"
     with pytest.raises(ConfigError, match="trusted_proxies"):
         open_gateway(tmp_path / "other", 'sso.user_header = "X-User"')
 
 
-def test_the_audit_log_has_who_did_what_and_no_query(app, office, home):
+def test_the_audit_log_has_who_did_what_and_no_query(app, gateway, services, home):
     client = app.test_client()
     sign_in(client, "a-mistyped-password"), sign_in(client)
     client.get("/?q=otters+confidential"), client.get("/document?id=open")
-    office.gateway.add(docs(tellingname="x"))
-    office.gateway.remove(["tellingname"])
-    events = [(event.user, event.action, event.documents) for event in office.log.events()]
+    gateway.add(docs(tellingname="x"))
+    gateway.remove(["tellingname"])
+    events = [(event.user, event.action, event.documents) for event in services.audit_log.events()]
     assert events[5::-1] == [
         ("(unknown)", "failed sign-in", []),
         ("ann", "sign in", []),
@@ -189,25 +194,25 @@ def test_the_audit_log_has_who_did_what_and_no_query(app, office, home):
     ]
     printed = run(home, "log").stdout
     assert "tellingname" in printed
-    assert list(office.log.events("\udcff")) == []
+    assert list(services.audit_log.events("\udcff")) == []
     assert not re.search(
         b"confidential|mistyped|tellingname", b"".join(p.read_bytes() for p in home.glob("a*.sqlite*"))
     )
 
 
-def test_accounts_are_managed_from_the_command_line(app, office, home):
+def test_accounts_are_managed_from_the_command_line(app, services, home):
     run(home, "users", "set", "ann", "--role", "writer", "--group", "hr", "--collection", "default")
     run(home, "users", "token", "ann", "--label", "reports")
     run(home, "users", "revoke", run(home, "users", "tokens").stdout.splitlines()[1].split()[0])
     assert "12" in run(home, "users", "password", "ann", check=False).stderr
     assert run(home, "users", "list").stdout.splitlines()[1].split() == ["ann", "writer", "hr", "default"]
-    assert office.accounts.tokens.of("ann") == []
+    assert services.accounts.tokens.of("ann") == []
 
 
-def test_a_later_page_does_not_tell_a_closed_collection_from_a_missing_one(app, office):
-    office.gateway.add(docs(plan="merger"), "secret")
-    office.manager().update("ann", "reader", [], ["default"])
-    client, search_id = app.test_client(), office.gateway.search("otters", user="ann").search_id
+def test_a_later_page_does_not_tell_a_closed_collection_from_a_missing_one(app, gateway, services):
+    gateway.add(docs(plan="merger"), "secret")
+    services.account_manager().update("ann", "reader", [], ["default"])
+    client, search_id = app.test_client(), gateway.search("otters", user="ann").search_id
     sign_in(client)
     closed, missing = (
         client.get(f"/?q=otters&search_id={search_id}&collection={name}") for name in ("secret", "absent")
@@ -221,9 +226,11 @@ def test_a_backend_that_is_away_takes_only_its_own_collections_with_it(home, mon
 
     with open_gateway(home, '[collections.near]\nbackend = "embedded"') as gateway:
         gateway.add(docs(open="otters"), "near")
-        monkeypatch.setattr(Gateway, "collections", away)
-        client = create_app(gateway).test_client()
-        client.set_cookie("edge_gateway_session", Office(gateway).accounts.tokens.issue("owner", "session"))
+        monkeypatch.setattr(OpenCollections, "names", away)
+        client = app_of(gateway).test_client()
+        client.set_cookie(
+            "edge_gateway_session", services_of(gateway).accounts.tokens.issue("owner", "session")
+        )
         assert re.search("may be missing.*1 result", client.get("/?q=otters&mode=keyword").text, re.DOTALL)
         assert re.search("backend fails.*unreachable.*near", client.get("/admin").text, re.DOTALL)
 
@@ -239,7 +246,7 @@ def test_an_outdated_form_says_what_happened(app):
     assert client.post("/signin", data=other_tab | {"name": "owner"}).status_code == 403
 
 
-def test_a_link_leads_a_user_without_a_password_to_set_one(app, office):
-    office.manager().add("bo", "reader", [], None)
-    links = [f"/signin?code={office.manager().issue_link(name)}" for name in ("bo", "ann", "owner")]
+def test_a_link_leads_a_user_without_a_password_to_set_one(app, services):
+    services.account_manager().add("bo", "reader", [], None)
+    links = [f"/signin?code={services.account_manager().issue_link(name)}" for name in ("bo", "ann", "owner")]
     assert [app.test_client().get(link).location for link in links] == ["/account?done=link", "/", "/"]

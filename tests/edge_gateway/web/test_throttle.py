@@ -2,10 +2,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from edge_gateway.office import Office
 from edge_gateway.web import throttle
 from edge_gateway.web.app import create_app
-from tests.support import open_gateway
+from tests.support import open_gateway, services_of
 
 
 @pytest.fixture
@@ -16,17 +15,17 @@ def clock(monkeypatch):
 
 
 @pytest.fixture
-def office(home, request):
+def services(home, request):
     with open_gateway(home, f"server.requests_per_second = {getattr(request, 'param', 2)}") as gateway:
-        yield Office(gateway)
+        yield services_of(gateway)
 
 
-def visitor(app, office, name):
+def visitor(app, services, name):
     """A client with both a token and a session, for all three doors."""
-    office.accounts.add(name, "reader", [])
+    services.accounts.add(name, "reader", [])
     client = app.test_client()
-    client.environ_base["HTTP_AUTHORIZATION"] = f"Bearer {office.accounts.tokens.issue(name, 'api')}"
-    client.set_cookie("edge_gateway_session", office.accounts.tokens.issue(name, "session"))
+    client.environ_base["HTTP_AUTHORIZATION"] = f"Bearer {services.accounts.tokens.issue(name, 'api')}"
+    client.set_cookie("edge_gateway_session", services.accounts.tokens.issue(name, "session"))
     return client
 
 
@@ -35,9 +34,9 @@ def statuses(client, path, count):
 
 
 @pytest.mark.parametrize("path", ["/api/v1/collections", "/account", "/es/"])
-def test_a_user_past_the_rate_waits_and_holds_up_nobody_else(office, clock, path):
-    app = create_app(office.gateway)
-    ann, bob = (visitor(app, office, name) for name in ("ann", "bob"))
+def test_a_user_past_the_rate_waits_and_holds_up_nobody_else(services, clock, path):
+    app = create_app(services)
+    ann, bob = (visitor(app, services, name) for name in ("ann", "bob"))
     assert statuses(ann, path, 3) == [200, 200, 429]
     refusal = ann.get(path)
     assert refusal.headers["Retry-After"] == "1"
@@ -52,6 +51,6 @@ def test_a_user_past_the_rate_waits_and_holds_up_nobody_else(office, clock, path
     assert statuses(ann, path, 3) == [200, 200, 429]
 
 
-@pytest.mark.parametrize("office", [0], indirect=True)
-def test_a_rate_of_nought_is_no_limit(office, clock):
-    assert statuses(visitor(create_app(office.gateway), office, "ann"), "/es/", 5) == [200] * 5
+@pytest.mark.parametrize("services", [0], indirect=True)
+def test_a_rate_of_nought_is_no_limit(services, clock):
+    assert statuses(visitor(create_app(services), services, "ann"), "/es/", 5) == [200] * 5

@@ -10,14 +10,14 @@ import time
 from functools import wraps
 from pathlib import Path
 
-from backends.index_server.tokens import TantivyTokens
-from edge_gateway import office
+from edge_gateway.admin import rotating
+from edge_gateway.admin.migration.migrating import Migration
+from edge_gateway.backends.index_server.tokens import TantivyTokens
+from edge_gateway.collection import removing
+from edge_gateway.collection.collection import Collection
+from edge_gateway.collection.writer import Writer
+from edge_gateway.index.sealed import merging
 from edge_gateway.jobs.runner import Runner
-from edge_gateway.migrating import Migration
-from edge_gateway.schemes.sealed import merging
-from edge_gateway.storage import removing
-from edge_gateway.storage.collection import Collection
-from edge_gateway.storage.writer import Writer
 
 FOLDER = Path(os.environ["KILL_MARKS"])
 TANTIVY_MERGES_AT = 8
@@ -60,6 +60,6 @@ watch(removing, "remove", "remove")
 watch(merging, "merge", "merge", has_segments_to_merge)
 watch(TantivyTokens, "_commit", "merge", sets_off_a_merge)
 watch(Runner, "_work_through_journal", "enrich", lambda runner, knowledge: runner._pending())
-watch(office, "rotate_root_key", "rotate")
+watch(rotating, "rotate_root_key", "rotate")
 watch(Migration, "run", "rekey")
 watch(Collection, "destroy", "retire")

@@ -1,0 +1,1 @@
+"""How collections are made, moved, re-keyed, verified, exported and backed up."""

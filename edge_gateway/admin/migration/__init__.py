@@ -1,0 +1,1 @@
+"""Move a collection to a new backend, scheme, stemmer or key while it is in use."""

@@ -1,0 +1,82 @@
+"""How far a collection's indexing has come."""
+
+from msgspec import Struct, structs
+
+from edge_gateway.accounts.access import OWNER, User
+from edge_gateway.base.documents import Problem
+from edge_gateway.index import tree
+from edge_gateway.index.read_filter import read_filter
+from edge_gateway.index.topic_shards import Shard
+from edge_gateway.learned.meaning.concepts import count_with_vectors
+from edge_gateway.search.scope import Scope
+from edge_gateway.search.visibility import visible_words
+from edge_gateway.services.container import Services
+
+_FAILURES_NAMED = 1000
+
+
+class CollectionStatus(Struct, frozen=True):
+    name: str
+    scheme: str
+    backend: str
+    documents: int
+    with_vectors: int
+    """Documents that can be found by meaning. The rest are found by their words."""
+    pending_writes: int
+    """Batches of writes that background work has yet to follow up. Only administrators are told."""
+    awaiting_backend: int = 0
+    """Documents that a backend which indexes in its own time has not been seen to finish."""
+    failures: list[Problem] = []
+    """Those that it could not index. Both are for administrators only."""
+    shards: list[Shard] = []
+    """Topic shards, for administrators, who may read all of their words."""
+
+
+def collection_status(services: Services, name: str, user: User) -> CollectionStatus:
+    """It counts only the documents that the user may read."""
+    collection = services.collections.open(name, user).collection
+    readable = read_filter(user)
+    documents = collection.count(tree.all_of(readable))
+    status = CollectionStatus(
+        name=collection.name,
+        scheme=collection.scheme,
+        backend="",
+        documents=documents,
+        with_vectors=min(count_with_vectors(collection, readable), documents),
+        pending_writes=0,
+    )
+    if user.role == "admin":
+        existing = services.home.config.existing_index(name)
+        status = _for_administrator(
+            status, Scope(collection, user), existing.backend if existing else collection.where
+        )
+    if user != OWNER:  # The command line asks for its own progress reports.
+        services.audit_log.record(user, "read status", name)
+    return status
+
+
+def _for_administrator(status: CollectionStatus, scope: Scope, backend: str) -> CollectionStatus:
+    collection = scope.collection
+    pending_writes = sum(entry.settled for entry in collection.journal.entries())
+    unfinished = collection.index.unfinished()
+    failed = collection.sound_cards([ref for ref, reason in unfinished.items() if reason][:_FAILURES_NAMED])
+    failures = [
+        Problem(card.id, "failed", f"The backend could not index it: {unfinished.get(card.ref(key))}.")
+        for key, card in failed.items()
+    ]
+    return structs.replace(
+        status,
+        backend=backend,
+        pending_writes=pending_writes,
+        awaiting_backend=sum(not reason for reason in unfinished.values()),
+        failures=failures,
+        shards=_shards(scope),
+    )
+
+
+def _shards(scope: Scope) -> list[Shard]:
+    """Without the words whose documents have gone since the clustering."""
+    topics = scope.collection.index.shards
+    shards = topics.read().shards if topics else []
+    shown = set(visible_words(scope, [word for shard in shards for word in shard.abstract]))
+    return [Shard(shard.terms, [word for word in shard.abstract if word in shown]) for shard in shards]

@@ -1,0 +1,1 @@
+"""What every layer uses: documents, errors, settings, the home folder and progress."""

@@ -1,0 +1,1 @@
+"""How a collection's records and index change together, at one commit point."""

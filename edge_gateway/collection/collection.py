@@ -1,0 +1,227 @@
+"""An open collection, and the reads that check what the backend returns."""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import islice
+
+from more_itertools import chunked
+
+from edge_gateway.backends.protocols import Backend
+from edge_gateway.base.documents import MAX_TEXT_BYTES, encode_id
+from edge_gateway.base.errors import IntegrityError, TooLargeError
+from edge_gateway.base.refs import Ref
+from edge_gateway.collection.journal import Journal
+from edge_gateway.index.protocol import Layer, Request
+from edge_gateway.index.schemes import scheme_named
+from edge_gateway.index.tree import EVERYTHING, Node
+from edge_gateway.index.word_lists import WordLists
+from edge_gateway.records.cards import Card, card_batches
+from edge_gateway.records.store import Part, RecordStore, chunk_count
+from edge_gateway.text import analyzer
+from edge_gateway.vault.cache import Cache
+from edge_gateway.vault.catalogue import Spec
+from edge_gateway.vault.crypto.keys import Key, Prf
+from edge_gateway.vault.freshness import ROLLBACK_ADVICE, Freshness
+from edge_gateway.vault.leases import Lease, LeaseHeldError, LeaseLostError
+from edge_gateway.vault.manifest import Kind, Manifest, ManifestStore
+from edge_gateway.vault.named_records import NamedRecords, NamedValue
+from edge_gateway.vault.vault import Vault, list_all
+
+_CHUNKS_PER_CALL = 512
+_DELETED_PER_CALL = 2000
+_CHECK_SECONDS = 3600
+_TEXT_BYTES_AT_ONCE = 16 << 20
+
+
+class Collection:
+    def __init__(
+        self, name: str, spec: Spec, where: str, backend: Backend, freshness: Freshness, cache: Cache
+    ) -> None:
+        self.spec = spec
+        self.where = where
+        self.name = name
+        self.scheme = spec.scheme
+        self.analyzer = analyzer.analyzer_for(spec.stemmer)
+        self.vault = Vault(name, spec.id, spec.generation, Key(spec.key), backend.blobs, freshness, cache)
+        self.manifests = ManifestStore(self.vault)
+        self.index = scheme_named(spec.scheme).open(self.manifests, backend, self._bags)
+        self.manifests.may_be_unwritten = spec.format == 1 and self.index.restricted is not None
+        self.records = RecordStore(self.vault)
+        self.journal = Journal(self.vault)
+        self.word_lists = WordLists(self.manifests)
+        self.layout = NamedValue(self.manifests, Kind.LAYOUT)
+        """The mappings and settings that a client of the Elasticsearch API gave it."""
+        self.folder_readers = NamedValue(self.manifests, Kind.FOLDER_READERS)
+        self.erasures = NamedValue(self.manifests, Kind.ERASURES)
+        """The removed documents that an old generation may still hold."""
+        self._checked = 0.0
+        self._key_of = Prf(self.vault.derive("document ids"), 16)
+
+    @property
+    def values(self) -> tuple[NamedValue, ...]:
+        """What a new generation takes over as it is."""
+        return self.layout, self.folder_readers, self.erasures
+
+    def create(self) -> None:
+        """Safe to repeat."""
+        if not self.manifests.may_be_unwritten:
+            self.manifests.create()
+        self.index.create()
+
+    def merge_segments(self) -> None:
+        """For after a bulk load. It is left to a job runner that is at work."""
+        with suppress(LeaseHeldError, LeaseLostError), self.manifests.job_lease(waits=False) as lease:
+            self.index.maintain(lease)
+
+    def is_due_a_check(self) -> bool:
+        """True once an hour, for the clearing up that is too slow or too rarely needed for every pass."""
+        if is_due := abs(time.time() - self._checked) > _CHECK_SECONDS:
+            self._checked = time.time()
+        return is_due
+
+    def sweep(self, lease: Lease[Manifest]) -> None:
+        """Delete the records that a crash left unnamed."""
+        if self.manifests.read().records is None:
+            self.manifests.recommit()  # That names the records of format 1.
+        for kind in Kind:
+            NamedRecords(self.manifests, kind, bytes).sweep(lease)
+
+    def key_of(self, document_id: str) -> str:
+        return self._key_of(encode_id(document_id))
+
+    def count(self, query: Node = EVERYTHING, layer: Layer = Layer.WORDS) -> int:
+        return self.index.search([Request(query, 0, counted=True, layer=layer)])[0].total or 0
+
+    def require_room(self, added: int) -> None:
+        if (most := scheme_named(self.scheme).most_documents) and added > 0 and self.count() + added > most:
+            raise TooLargeError(
+                f"The scheme {self.scheme} holds at most {most:,} documents. The collection has"
+                f" no room for {added:,} more. Migrate it to sealed."
+            )
+
+    def current(self, keys: Sequence[str]) -> list[Ref]:
+        """The current version of each of these documents that exists."""
+        revisions = self.index.lookup(keys) if keys else []
+        return [Ref(key, rev) for key, rev in zip(keys, revisions, strict=True) if rev is not None]
+
+    def cards(self, refs: Iterable[Ref], at_hand: Mapping[Ref, Card] | None = None) -> dict[str, Card]:
+        """The cards of these documents, by key. Those `at_hand` are checked, but not fetched.
+
+        A document that was replaced since the index named it gives its new card, and one that was
+        removed gives none. A card that is missing or outdated although the index still names it is
+        the host's fault, and raises.
+        """
+        cards: dict[str, Card] = {}
+        wanted = list(refs)
+        found = dict(at_hand or {})
+        while wanted:
+            sealed = self.records.fetch_cards([ref for ref in wanted if ref not in found])
+            found |= {ref: self.records.unseal_card(ref, blob) for ref, blob in sealed.items()}
+            cards |= self._fresh({ref.key: found[ref] for ref in wanted if ref in found})
+            lacking = [ref for ref in wanted if ref.key not in cards]
+            wanted = self.current([ref.key for ref in lacking])
+            if faults := set(wanted).intersection(lacking):
+                raise self._outdated() if faults <= found.keys() else self._missing(Part.CARD)
+        return cards
+
+    def cached_cards(self, refs: Sequence[Ref], basis: bytes) -> dict[str, Card]:
+        """As `cards`, for versions that the index has just named. A card is final once it has this basis."""
+        cache = self.vault.cache
+        # A document has one place in the cache, so that a new version pushes the old one out.
+        known = {ref.key: cache.get((ref.key, "card")) for ref in refs}
+        cached = {card.ref(key): card for key, card in known.items() if card and card.basis == basis}
+        cards = self.cards(refs, {ref: cached[ref] for ref in refs if ref in cached})
+        for key, card in cards.items():
+            if basis and card.basis == basis and card.ref(key) not in cached:
+                cache.put((key, "card"), card, card.size)
+        return cards
+
+    def checked_cards(self, refs: Sequence[Ref]) -> dict[str, Card | IntegrityError]:
+        """As `cards`, but a fault takes the place of its card, and spoils no other."""
+        try:
+            return dict(self.cards(refs))
+        except IntegrityError as error:
+            if len(refs) == 1:
+                return {refs[0].key: error}
+            return self.checked_cards(refs[: len(refs) // 2]) | self.checked_cards(refs[len(refs) // 2 :])
+
+    def sound_cards(self, refs: Sequence[Ref]) -> dict[str, Card]:
+        """For background work, which passes over a damaged document. Whoever reads it gets the error."""
+        return {key: card for key, card in self.checked_cards(refs).items() if isinstance(card, Card)}
+
+    def texts(self, refs: Sequence[Ref], limit: int | None = None) -> Iterator[tuple[Ref, Card, bytes]]:
+        """Each document's card and text, or the text's first `limit` bytes. Few are in memory at once."""
+
+        def wanted_bytes(card: Card) -> int:
+            return min(card.version.text_bytes, limit or MAX_TEXT_BYTES)
+
+        for cards in card_batches(self.cards(refs), wanted_bytes, _TEXT_BYTES_AT_ONCE):
+            texts = self.whole(Part.TEXT, {card.ref(key): wanted_bytes(card) for key, card in cards.items()})
+            for key, card in cards.items():
+                ref = card.ref(key)
+                if ref in texts:
+                    yield ref, card, texts[ref][:limit]
+                else:  # It was replaced or removed meanwhile.
+                    yield from self.texts(self.current([key]), limit)
+
+    def sound_texts(self, refs: Sequence[Ref], limit: int | None = None) -> list[tuple[Ref, Card, bytes]]:
+        """As `texts`, but passing over a damaged document."""
+        try:
+            return list(self.texts(refs, limit))
+        except IntegrityError:
+            return [item for ref in refs for item in self.sound_texts([ref], limit)] if len(refs) > 1 else []
+
+    def chunks(self, part: Part, wanted: Sequence[tuple[Ref, int]]) -> list[bytes | None]:
+        """The chunks at these positions. `None` means that the version has been superseded."""
+        chunks: list[bytes | None] = []
+        for some in chunked(wanted, _CHUNKS_PER_CALL):
+            chunks += self.records.chunks(part, some)
+        lacking = {ref for (ref, _), chunk in zip(wanted, chunks, strict=True) if chunk is None}
+        if lacking.intersection(self.current([ref.key for ref in lacking])):
+            raise self._missing(part)
+        return chunks
+
+    def whole(self, part: Part, sizes: Mapping[Ref, int]) -> dict[Ref, bytes]:
+        """The chunks that hold so many bytes of each, joined. A superseded version is left out."""
+        wanted = [(ref, chunk) for ref, size in sizes.items() for chunk in range(chunk_count(size))]
+        chunks = iter(self.chunks(part, wanted))
+        found = {ref: list(islice(chunks, chunk_count(size))) for ref, size in sizes.items()}
+        return {ref: b"".join(filter(None, own)) for ref, own in found.items() if None not in own}
+
+    def destroy(self) -> None:
+        """Delete all of this generation. Only for one that a committed catalogue has let go."""
+        self.index.drop()
+        labels = (listed.label for listed in list_all(self.vault.blobs, f"{self.vault.prefix}/"))
+        for some in chunked(labels, _DELETED_PER_CALL):
+            self.vault.blobs.delete(some)
+
+    def _bags(self, refs: Sequence[Ref]) -> dict[Ref, Mapping[str, int]]:
+        bags = {ref: bag for ref in refs if (bag := self.vault.cache.get((ref, "bag"))) is not None}
+        for ref, card, text in self.texts([ref for ref in refs if ref not in bags]):
+            bags[ref] = self.analyzer.analyze(text.decode(), *card.headings).counts
+            self.vault.cache.put((ref, "bag"), bags[ref], 50 * len(bags[ref]))
+        return dict(sorted(bags.items()))
+
+    def _fresh(self, cards: dict[str, Card]) -> dict[str, Card]:
+        """Drop cards older than one already seen, and remember those that are newer."""
+        floors = self.vault.freshness.floors(cards)
+        versions = [(key, card.version, floors.get(key, 0)) for key, card in cards.items()]
+        # Skipping first versions keeps a recovered gateway from writing to disk on every search.
+        self.vault.freshness.raise_floors(
+            {
+                key: version.stamp
+                for key, version, floor in versions
+                if version.stamp > floor and version.serial > 1
+            }
+        )
+        return {key: cards[key] for key, version, floor in versions if version.stamp >= floor}
+
+    def _missing(self, part: Part) -> IntegrityError:
+        return IntegrityError(f"{self.records.shelves[part].what} is missing from the backend.")
+
+    def _outdated(self) -> IntegrityError:
+        return IntegrityError(
+            f"A document of the collection {self.name!r} was rolled back: the backend returned a version"
+            f" that has been replaced or removed. {ROLLBACK_ADVICE}"
+        )

@@ -1,0 +1,205 @@
+"""Index, create, update and delete, singly or in bulk, each with an outcome of its own."""
+
+import json
+import secrets
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import msgspec
+
+from edge_gateway.accounts.access import readers_of, source_with_readers
+from edge_gateway.base.documents import Document, FileDocument, encode_id, ordinary_source
+from edge_gateway.base.errors import GatewayError
+from edge_gateway.collection.collection import Collection
+from edge_gateway.collection.layout import Layout
+from edge_gateway.collection.revising import Current, Keep, Revised
+from edge_gateway.collection.writer import Writer
+from edge_gateway.elastic.errors import (
+    EsError,
+    Json,
+    expect,
+    invalid,
+    options,
+    parse_json,
+    truth,
+    unsupported,
+    whole,
+)
+from edge_gateway.elastic.mapping import Mapping
+from edge_gateway.elastic.searching import version_of
+from edge_gateway.elastic.sources import encode_source, to_document
+
+_LONGEST_ID = 512
+_BATCH = 5000
+_UNREADABLE = "mapper_parsing_exception"
+
+
+@dataclass(frozen=True)
+class Operation:
+    kind: str
+    id: str
+    data: bytes
+    if_seq_no: int | None = None
+    if_primary_term: int | None = None
+
+    @classmethod
+    def of(cls, kind: str, given_id: Any, data: bytes, conditions: Json) -> "Operation":
+        if given_id is None and kind in ("update", "delete"):
+            raise invalid("id is missing")
+        document_id = secrets.token_urlsafe(15) if given_id is None else str(given_id)
+        if isinstance(given_id, dict | list) or not 0 < len(document_id.encode()) <= _LONGEST_ID:
+            raise invalid(f"an id must be a string of 1 to {_LONGEST_ID} bytes")
+        encode_id(document_id)
+        numbers = [
+            None if conditions.get(key) is None else whole(conditions[key], key)
+            for key in ("if_seq_no", "if_primary_term")
+        ]
+        if (numbers[0] is None) != (numbers[1] is None):
+            raise invalid("if_seq_no and if_primary_term go together")
+        return cls(kind, document_id, data.strip(), *numbers)
+
+
+class Writes:
+    """The writes of one request to one index."""
+
+    def __init__(self, writer: Writer) -> None:
+        self._writer = writer
+        self._mapped_in = writer.collection
+        self._mapping = _mapping_of(self._mapped_in)
+        self.readers: set[str] = set()
+        """All that the documents named."""
+
+    def run(self, operations: Sequence[Operation]) -> list[tuple[int, Json] | GatewayError]:
+        """The status and reply of each. Writes to one id happen in their order."""
+        results: list[tuple[int, Json] | GatewayError] = []
+        for wave in _waves(operations):
+            outcomes = self._writer.revise(
+                {operation.id: partial(self._decide, operation) for operation in wave}
+            )
+            for operation in wave:
+                outcome = outcomes[operation.id]
+                results.append(
+                    outcome if isinstance(outcome, GatewayError) else self._reply(operation, outcome)
+                )
+        return results
+
+    def _decide(self, operation: Operation, current: Current | None) -> Document | Keep | None:
+        update = _update_of(operation) if operation.kind == "update" else {}
+        if update and current is None and not ("upsert" in update or update["doc_as_upsert"]):
+            raise EsError("document_missing_exception", f"[{operation.id}]: document missing", 404)
+        expected = operation.if_seq_no, operation.if_primary_term
+        if expected != (None, None) and (current is None or expected != (current.version.stamp, 1)):
+            raise _conflict(operation, f"required seqNo [{expected[0]}], primary term [{expected[1]}]")
+        if operation.kind == "delete":
+            return None
+        if not update:
+            document = self._document(operation.id, operation.data, parse_json(operation.data, _UNREADABLE))
+            if operation.kind == "create" and current:
+                raise _conflict(
+                    operation, f"document already exists (current version [{current.version.serial}])"
+                )
+            return document
+        if current is None:
+            source = update["doc"] if update["doc_as_upsert"] else expect(update["upsert"], dict, "upsert")
+            return self._document(operation.id, msgspec.json.encode(source), source)
+        stored = current.read()
+        old = _source_of(stored)
+        source = _merged(old, update["doc"])
+        if update["detect_noop"] and json.dumps(source) == json.dumps(old):
+            return Keep()
+        return self._document(operation.id, encode_source(source), source)
+
+    def _document(self, document_id: str, data: bytes, source: Json) -> FileDocument:
+        """A new field is mapped before the document that has it is stored."""
+        if (collection := self._writer.collection) is not self._mapped_in:
+            # A migration may have copied the layout before this request added to it.
+            self._mapped_in, self._mapping = collection, _mapping_of(collection)
+        if self._mapping.grown(source) is not self._mapping:
+            collection.layout.change(partial(self._grow, source))
+        document = to_document(document_id, data, source, self._mapping)
+        self.readers.update(document.allow or ())
+        return document
+
+    def _grow(self, source: Json, encoded: bytes | None) -> bytes:
+        definition = Layout.decode(encoded) if encoded else Layout()
+        self._mapping = Mapping(definition.mappings).grown(source)
+        definition.mappings = self._mapping.root
+        return msgspec.msgpack.encode(definition)
+
+    def _reply(self, operation: Operation, revised: Revised) -> tuple[int, Json]:
+        before, after = revised
+        if after is None:
+            status, result = (200, "deleted") if before else (404, "not_found")
+            numbers = {
+                "_version": before.serial + 1 if before else 1,
+                "_seq_no": before.stamp + 1 if before else 0,
+                "_primary_term": 1,
+            }
+        else:
+            status, result = (
+                (201, "created") if before is None else (200, "noop" if before == after else "updated")
+            )
+            numbers = version_of(after)
+        written = int(result != "noop")
+        shards = {"total": written, "successful": written, "failed": 0}
+        return status, {
+            "_index": self._writer.collection.name,
+            "_id": operation.id,
+            "result": result,
+            "_shards": shards,
+        } | numbers
+
+
+def _waves(operations: Sequence[Operation]) -> Iterator[list[Operation]]:
+    wave: dict[str, Operation] = {}
+    for operation in operations:
+        if operation.id in wave or len(wave) == _BATCH:
+            yield list(wave.values())
+            wave = {}
+        wave[operation.id] = operation
+    yield list(wave.values())
+
+
+def _update_of(operation: Operation) -> Json:
+    given = options(
+        parse_json(operation.data),
+        "_update",
+        ("doc", "upsert", "doc_as_upsert", "detect_noop", "_source", "scripted_upsert"),
+    )
+    for key in ("_source", "scripted_upsert"):
+        if given.get(key):
+            raise unsupported(f"[{key}] in [_update]")
+    if "doc" not in given:
+        raise invalid("script or doc is missing")
+    expect(given["doc"], dict, "doc")
+    return given | {
+        key: truth(given.get(key, default), key)
+        for key, default in (("doc_as_upsert", False), ("detect_noop", True))
+    }
+
+
+def _mapping_of(collection: Collection) -> Mapping:
+    return Mapping(Layout.decode(collection.layout.read()).mappings)
+
+
+def _source_of(document: FileDocument) -> Json:
+    if document.unindexed is not None:
+        stored = document.original or b""
+    elif document.filename:
+        raise unsupported("[_update] of a document that was read from a file, as the file would be lost")
+    else:
+        stored = encode_source(ordinary_source(document.title, document.text, document.metadata))
+    return dict(json.loads(source_with_readers(stored, readers_of(document.allow or ()))))
+
+
+def _merged(old: Json, changes: Json) -> Json:
+    return old | {
+        key: _merged(old[key], value) if isinstance(value, dict) and isinstance(old.get(key), dict) else value
+        for key, value in changes.items()
+    }
+
+
+def _conflict(operation: Operation, why: str) -> EsError:
+    return EsError("version_conflict_engine_exception", f"[{operation.id}]: version conflict, {why}", 409)

@@ -1,0 +1,1 @@
+"""Measure relevance on collections with judged queries."""

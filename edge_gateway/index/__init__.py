@@ -1,0 +1,1 @@
+"""How terms are indexed under each scheme, and so what the host learns."""

@@ -1,0 +1,98 @@
+"""The filter terms that tell a document's fields apart, for the Elasticsearch API.
+
+They follow from the values alone, and a mapping says at the time of a query which to ask for. BM25 stays
+with the words of the whole document. The field `text` is often all of that, so it lists the words that it
+lacks and not those that it has.
+"""
+
+import hashlib
+import json
+import math
+import re
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from edge_gateway.index import tree
+from edge_gateway.text.analyzer import Analyzer, Bag
+
+_BODY = "text"
+_HAS, _MAIN, _NOT_IN_BODY = "has", "main", "not in text"
+_LONGEST_UNHASHED = 64
+_LONGEST_BODY_AS_A_VALUE = 256
+NUMBER = re.compile(r"\s*[-+]?(?:\d{1,400}\.?\d{0,400}|\.\d{1,400})(?:[eE][-+]?\d{1,3})?\s*", re.ASCII)
+
+ANY_DOCUMENT = tree.Term(_HAS, "")
+HAS_SOURCE = tree.Term("source", "")
+
+
+def leaves(value: Any, skipped: Collection[str] = (), path: str = "") -> Iterator[tuple[str, Any]]:
+    """Each dotted name with each of its values, nulls apart."""
+    if path in skipped:
+        yield from [(path, None)] if value not in (None, []) else []
+    elif isinstance(value, dict):
+        for name, inner in value.items():
+            yield from leaves(inner, skipped, f"{path}.{name}" if path else str(name))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from leaves(item, skipped, path)
+    elif value is not None:
+        yield path, value
+
+
+def spelling(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def has(path: str) -> tree.Term:
+    return tree.Term(_HAS, path)
+
+
+def is_main(path: str) -> tree.Term:
+    """Matches the documents whose longest text is in this field."""
+    return tree.Term(_MAIN, path)
+
+
+def has_value(path: str, value: str) -> tree.Term:
+    short = value if len(value) <= _LONGEST_UNHASHED else "#" + hashlib.sha256(value.encode()).hexdigest()
+    return tree.Term(f"value.{path}", short)
+
+
+def has_whole_part(path: str, number: int) -> tree.Term:
+    return tree.Term(f"number.{path}", str(number))
+
+
+def has_word(path: str, term: tree.Term) -> tree.Node:
+    if path == _BODY:
+        return tree.Bool(filter=(term,), must_not=(tree.Term(_NOT_IN_BODY, term.value),))
+    return tree.Term(f"in.{path}", term.value)
+
+
+def source_terms(
+    source: dict[str, Any], skipped: Collection[str], analyzer: Analyzer, body: Bag | None, whole: Bag
+) -> set[tuple[str, str]]:
+    """`whole` has all of the document's words, and `body` those of the field `text` if they are known."""
+    terms = [ANY_DOCUMENT]
+    in_body = set() if body is None else {*body.counts, *body.stop_terms}
+    longest = (0, "")
+    for path, value in leaves(source, skipped):
+        terms += [has(path[: dot.start()]) for dot in re.finditer(r"\.|$", path)]
+        if value is None:
+            continue
+        text = spelling(value)
+        longest = max(longest, (len(text), path))
+        if path != _BODY or body is None or len(text) <= _LONGEST_BODY_AS_A_VALUE:
+            terms.append(has_value(path, text))
+        if NUMBER.fullmatch(text) and math.isfinite(float(text)):
+            terms.append(has_whole_part(path, int(text) if text.strip(" +-").isdigit() else int(float(text))))
+        if path != _BODY or body is None:
+            bag = analyzer.analyze(text)
+            if path == _BODY:
+                in_body.update(bag.counts, bag.stop_terms)
+            else:
+                terms += [tree.Term(f"in.{path}", term) for term in (*bag.counts, *bag.stop_terms)]
+    pairs = {(term.field, term.value) for term in (*terms, is_main(longest[1]))}
+    if body is not whole:
+        pairs.update(
+            (_NOT_IN_BODY, term) for term in (*whole.counts, *whole.stop_terms) if term not in in_body
+        )
+    return pairs

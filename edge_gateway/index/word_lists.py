@@ -1,0 +1,154 @@
+"""Every word of a collection as it was written, for `prefix*`, spelling and suggestions.
+
+The index holds only keyed hashes of stems, so these lists lie beside it, sealed. Each batch of writes
+stores one, and the job runner merges them. They may name words that are no longer in any document, or
+in none that a user may read, so a word from them is never shown unchecked.
+"""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import groupby
+
+import msgspec
+
+from edge_gateway.base.compression import compress, decompress
+from edge_gateway.base.errors import IntegrityError
+from edge_gateway.base.memo import Memo
+from edge_gateway.base.versioned import decode_versioned
+from edge_gateway.text.analyzer import NO_STEMMER, analyzer_for, plain_words
+from edge_gateway.text.identifiers import whole_terms
+from edge_gateway.vault.commit_point import unchanged
+from edge_gateway.vault.leases import Lease
+from edge_gateway.vault.manifest import Kind, Manifest, ManifestStore
+from edge_gateway.vault.named_records import Draft, NamedRecords
+
+_FORMAT = 1
+_LONGEST_WORD = 128
+_TIER_RATIO = 4
+_LARGEST_MERGED = 8 << 20
+_BACKLOG = 16
+
+
+class WordList(msgspec.Struct, frozen=True):
+    format: int
+    documents: int
+    """How many versions of documents it was made from."""
+    lines: bytes
+    """`word count` on each, in order. One string takes a tenth of the memory that a list would."""
+
+    @classmethod
+    def of(cls, counts: Mapping[str, int], documents: int) -> "WordList":
+        return cls(
+            _FORMAT, documents, "".join([f"{word} {counts[word]}\n" for word in sorted(counts)]).encode()
+        )
+
+    def starting_with(self, prefix: bytes) -> bytes:
+        return self.lines[self._first_from(prefix) : self._first_from(prefix + b"\xff")]
+
+    def _first_from(self, word: bytes) -> int:
+        low = 0
+        high = len(self.lines)
+        while low < high:
+            start = self.lines.rfind(b"\n", 0, (low + high) // 2) + 1
+            end = self.lines.index(b"\n", start) + 1
+            low, high = (end, high) if self.lines[start:end] < word else (low, start)
+        return low
+
+
+class Dictionary:
+    """All the lists, as they were at one moment."""
+
+    def __init__(self, lists: Iterable[WordList]) -> None:
+        self._lists = list(lists)
+
+    def starting_with(self, prefix: str) -> Counter[str]:
+        """Each word, with about how often it occurs."""
+        counts: Counter[str] = Counter()
+        for found in self._lists:
+            fields = found.starting_with(prefix.encode()).decode().split()
+            counts.update(dict(zip(fields[::2], map(int, fields[1::2]), strict=True)))
+        return counts
+
+    def words(self) -> list[str]:
+        return sorted({word for found in self._lists for word in found.lines.decode().split()[::2]})
+
+    def count(self, word: str) -> int:
+        return self.starting_with(f"{word} ")[word]
+
+    @property
+    def documents(self) -> int:
+        return sum(found.documents for found in self._lists)
+
+
+class WordLists:
+    def __init__(self, manifests: ManifestStore, kind: Kind = Kind.WORD_LIST) -> None:
+        self._manifests = manifests
+        self.records = NamedRecords(manifests, kind, self._decode)
+
+    def seal(self, runs: Mapping[str, int], documents: int) -> Draft:
+        """A list of the words in these runs, for a writer to store, and to name in its commit."""
+        counts: dict[str, int] = {}
+        for run, count in runs.items():
+            for word in _words_of_run[run]:
+                counts[word] = counts.get(word, 0) + count
+        return self._seal(WordList.of(counts, documents))
+
+    def store(self, counts: Mapping[str, int], documents: int) -> Draft:
+        return self.records.store(self._seal(WordList.of(counts, documents)))
+
+    def dictionary(self) -> Dictionary:
+        try:
+            return Dictionary(self.records.read().values())
+        except IntegrityError as error:
+            raise IntegrityError(f"{error} Run `edge-gateway work` to rebuild it.") from None
+
+    def merge(self, lease: Lease[Manifest] | None) -> None:
+        """Keep each list a few times as large as all smaller ones together."""
+        by_size = sorted(self.records.names(), key=lambda name: name.size)
+        count = smaller = 0
+        for number, name in enumerate(by_size, 1):
+            if name.size <= min(_TIER_RATIO * smaller, _LARGEST_MERGED):
+                count = number
+            smaller += name.size
+        lists = self.records.fetch(by_size[:count]) if count > 1 else {}
+        if len(lists) > 1:
+            if lease:
+                lease.keep()
+            lines = b"".join(_summed([found.lines.splitlines() for found in lists.values()]))
+            merged = self.records.store(
+                self._seal(WordList(_FORMAT, Dictionary(lists.values()).documents, lines))
+            )
+            self.records.replace(list(lists), [merged], lease.check if lease else unchanged)
+
+    def merge_backlog(self) -> None:
+        """For a writer, if no job runner is keeping up: every search fetches the manifest that names them."""
+        latest = self._manifests.latest
+        if latest and latest.records and len(self.records.names(latest)) > _BACKLOG:
+            with suppress(IntegrityError):  # The job runner replaces a damaged list.
+                self.merge(None)
+
+    def _seal(self, words: WordList) -> Draft:
+        return self.records.seal(compress(msgspec.msgpack.encode(words)), coarse=True)
+
+    def _decode(self, payload: bytes) -> WordList:
+        return decode_versioned(decompress(payload), WordList, _FORMAT, self.records.what)
+
+
+def _summed(lists: Sequence[list[bytes]]) -> Iterator[bytes]:
+    for word, rows in groupby(map(bytes.split, heapq.merge(*lists)), lambda row: row[0]):
+        yield b"%s %d\n" % (word, sum(int(count) for _, count in rows))
+
+
+def _words(run: str) -> tuple[str, ...]:
+    if run.isascii() and run.isalpha():
+        return (run.lower(),) if len(run) <= _LONGEST_WORD else ()
+    if run.isascii() and run.isprintable() and "'" not in run:
+        return tuple(word for word in {*plain_words(run), *whole_terms(run)} if len(word) <= _LONGEST_WORD)
+    spaced = (word.folded for word in analyzer_for(NO_STEMMER).words(run) if not word.is_part)
+    found = {*spaced, *whole_terms(run)}
+    return tuple(word for word in found if len(word) <= _LONGEST_WORD and word.split() == [word])
+
+
+_words_of_run = Memo(_words)

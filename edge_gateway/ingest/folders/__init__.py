@@ -1,0 +1,1 @@
+"""Keep a collection in step with folders of files."""

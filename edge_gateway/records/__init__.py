@@ -1,0 +1,1 @@
+"""How one document is stored: as a sealed card, text and original."""

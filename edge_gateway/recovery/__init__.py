@@ -1,1 +1,0 @@
-"""What keeps data safe over the years: rotating keys, verifying, rebuilding, exporting and backing up."""

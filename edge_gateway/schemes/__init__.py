@@ -1,1 +1,0 @@
-"""How a collection is indexed, and so what its host learns."""

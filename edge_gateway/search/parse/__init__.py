@@ -1,0 +1,1 @@
+"""Stage 1: from the typed text to a boolean tree of terms."""

@@ -1,0 +1,70 @@
+"""Settle at the gateway what the index cannot: the host has no word order and no word endings."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from more_itertools import chunked
+
+from edge_gateway.base.refs import Ref
+from edge_gateway.index import tree
+from edge_gateway.index.protocol import Request
+from edge_gateway.search.scope import Scope
+from edge_gateway.text.phrases import Phrase
+
+ENOUGH = 10_000
+"""No page of hits goes further."""
+MAX_CHECKED_DOCUMENTS = 250_000
+MAX_CHECKED_BYTES = 2 << 30
+_BEST_FIRST = 2000
+_BATCH = 500
+
+
+class Doubt(NamedTuple):
+    """A clause that holds in every document of `sure`, and in those of `maybe` whose text has the phrase."""
+
+    phrase: Phrase
+    maybe: tree.Node
+    sure: tree.Node = tree.NOTHING
+    best: int | None = None
+    """If set, only so many are read, for `sure` is what was asked for, and the others are a courtesy."""
+
+    def at_its_kindest(self, wanted: bool) -> tree.Node:
+        """The reading under which the query matches the most. `wanted` is false under an exclusion."""
+        return tree.any_of((self.sure, self.maybe)) if wanted else self.sure
+
+
+@dataclass
+class Checker:
+    """Reads candidates for one query. A document that it does not reach is never a hit."""
+
+    scope: Scope
+    within: Sequence[tree.Node]
+    stopped_early: bool = False
+    _documents: int = 0
+    _bytes: int = 0
+
+    def settle(self, doubt: Doubt, wanted: bool) -> tree.Node:
+        query = tree.Bool(must=(doubt.maybe,), must_not=(doubt.sure,), filter=tuple(self.within))
+        passed: list[str] = []
+        refs = self._candidates(query, doubt.best if wanted else None)
+        for batch in chunked(refs, _BATCH):
+            spent = self._documents >= MAX_CHECKED_DOCUMENTS or self._bytes >= MAX_CHECKED_BYTES
+            if spent or len(passed) >= ENOUGH:
+                self.stopped_early = True
+                break
+            for ref, card, text in self.scope.collection.texts(batch):
+                self._documents += 1
+                self._bytes += len(text)
+                if any(map(doubt.phrase.is_in, filter(None, (text.decode(), *card.headings)))) == wanted:
+                    passed.append(ref.key)
+        keys = tree.Keys(tuple(passed))
+        return tree.any_of(
+            (doubt.sure, keys if wanted else tree.Bool(filter=(doubt.maybe,), must_not=(keys,)))
+        )
+
+    def _candidates(self, query: tree.Node, best: int | None) -> Iterator[Ref]:
+        (answer,) = self.scope.index.search([Request(query, best or _BEST_FIRST)])
+        yield from answer.scores
+        if best is None and len(answer.scores) == _BEST_FIRST:
+            yield from (ref for ref in self.scope.collection.index.scan(query) if ref not in answer.scores)

@@ -1,0 +1,54 @@
+"""Tell a user how their search was understood, without telling them of documents they may not read."""
+
+import msgspec
+
+from edge_gateway.learned.meaning.knowledge import Knowledge
+from edge_gateway.search.present.topic_labels import topic_labels, topic_shares
+from edge_gateway.search.query import Wording
+from edge_gateway.search.results import BackendCall, ExplainedSense, ExplainedTerm, Explanation
+from edge_gateway.search.scope import Scope
+from edge_gateway.search.trace import Trace
+from edge_gateway.search.understand.additions import visible_additions
+from edge_gateway.search.understand.context import Reading
+from edge_gateway.vault.tap import Calls
+
+
+def explain(
+    query: Wording, scope: Scope, knowledge: Knowledge | None, trace: Trace, calls: Calls
+) -> Explanation:
+    spelling = {word.term: word.folded for word in reversed(query.words)}
+    typed = [
+        ExplainedTerm(spelling[term.value], "typed", term.weight, spelling[term.value])
+        for term in query.terms
+    ]
+    added = [*trace.queries.related, *trace.queries.leanings]
+    if (
+        scope.user.role == "admin"
+    ):  # Words of removed documents. By now a sealed index needs no request for this.
+        added = visible_additions(added, scope)
+    interests = []
+    if knowledge and trace.interest is not None:
+        interests = topic_shares(topic_labels(scope.collection, scope.user, knowledge.topics), trace.interest)
+    sent = [BackendCall(name, msgspec.to_builtins(list(arguments))) for name, arguments in calls]
+    if not (scope.collection.index.is_exact or scope.user.role == "admin"):
+        sent = []  # Even their number tells whether any document has a word.
+    elif scope.proposed is not None:
+        sent = [call for call in sent if call.call == "index/search"]  # The rest stayed on the premises.
+    return Explanation(
+        keywords=list(trace.context.keywords),
+        names=list(trace.context.names),
+        senses=[_sense(reading) for reading in trace.context.readings],
+        terms=typed + [ExplainedTerm(item.text, item.kind, item.weight, item.source) for item in added],
+        rejected=list(trace.expansion.rejected),
+        interests=interests,
+        milliseconds=trace.milliseconds,
+        sent=sent,
+    )
+
+
+def _sense(reading: Reading) -> ExplainedSense:
+    confidence = round(reading.choice.confidence, 2) if reading.choice else 0.0
+    if reading.choice and reading.is_decided:
+        synset = reading.choice.sense.synset
+        return ExplainedSense(reading.text, synset.name, synset.definition, confidence)
+    return ExplainedSense(reading.text, None, None, confidence)

@@ -1,0 +1,106 @@
+"""Find where a query's terms and phrases stand in a text."""
+
+import re
+from collections.abc import Mapping, Sequence
+from itertools import compress
+from operator import itemgetter, not_
+
+from edge_gateway.text.analyzer import Analyzer, rejoined
+from edge_gateway.text.folding import HYPHENATION, fold
+from edge_gateway.text.phrases import Phrase
+
+Mark = tuple[int, int, str | Phrase]
+"""A start, an end, and what stands there."""
+
+FEW = 24
+"""With fewer marks than this, `find` has left none out."""
+_PLACE = itemgetter(0, 1)
+_PHRASE_WEIGHT = 4.0
+_WORD_HERE = re.compile(r"(?<![a-z0-9])[a-z0-9]++(?!(?<=n)['`]t\b)")
+
+
+class Marker:
+    def __init__(
+        self, analyzer: Analyzer, terms: Mapping[str, float], phrases: Sequence[Phrase] = ()
+    ) -> None:
+        self._analyzer = analyzer
+        self._terms = terms
+        self._phrases = phrases
+        openings = {term: opening for term in terms if (opening := analyzer.opening_of(term))}
+        self._openings = openings if len(openings) == len(terms) else None
+        self.weights: dict[str | Phrase, float] = dict.fromkeys(phrases, _PHRASE_WEIGHT)
+        self.weights.update(terms.items())
+        self.enough = _PHRASE_WEIGHT if phrases else min(max(terms.values(), default=0.0), 1.0)
+        """The weight of marks that shows why a document was found, so that no more of it needs reading."""
+
+    def find(self, text: str, limit: int = FEW) -> list[Mark]:
+        """The first `limit` places of each form of each term."""
+        marks: list[Mark] = [
+            (*span, phrase) for phrase in self._phrases for span in phrase.places(text, limit)
+        ]
+        is_plain = self._openings is not None and text.isascii() and "\x1b" not in text
+        marks += self._by_openings(text, limit) if is_plain else self._by_runs(text, limit)
+        for start, end, word in rejoined(text):
+            if (term := self._analyzer.term_of[fold(word)]) in self._terms:
+                marks.append((start, end, term))
+        return sorted(marks, key=_PLACE)
+
+    def rejoin(self, text: str) -> str:
+        """Mend words that a line's end breaks. A hyphen stays only where a half was asked for."""
+        pieces, done = [], 0
+        for start, end, word in rejoined(text):
+            if start >= done:
+                hyphenated = HYPHENATION.sub("-", text[start:end])
+                pieces += [text[done:start], hyphenated if self._asks_for(hyphenated) else word]
+                done = end
+        return "".join([*pieces, text[done:]])
+
+    def _by_runs(self, text: str, limit: int) -> list[Mark]:
+        """Only runs that hold a term are taken apart."""
+        marks: list[Mark] = []
+        terms = self._terms.keys()
+        analyzer = self._analyzer
+        runs = list(set(text.split())) if terms else []
+        for run in compress(
+            runs, map(not_, map(terms.isdisjoint, map(analyzer.terms_of_run.__getitem__, runs)))
+        ):
+            inner = [word for word in analyzer.words(run) if word.term in terms][:limit]
+            place = text.find(run)
+            found = 0
+            while place >= 0 and found < limit:
+                end = place + len(run)
+                if not text[place - 1 : place].strip() and not text[end : end + 1].strip():
+                    marks += [(place + word.start, place + word.end, word.term) for word in inner]
+                    found += 1
+                place = text.find(run, end)
+        return marks
+
+    def _by_openings(self, text: str, limit: int) -> list[Mark]:
+        """The same several times sooner, by looking only at words that start as a term's do."""
+        marks: list[Mark] = []
+        lowered = text.lower()
+        term_of = self._analyzer.term_of
+        for term, opening in (self._openings or {}).items():
+            place = lowered.find(opening)
+            found = 0
+            while place >= 0 and found < 2 * limit:
+                if (word := _WORD_HERE.match(lowered, place)) and term_of[word[0]] == term:
+                    marks.append((place, word.end(), term))
+                    found += 1
+                place = lowered.find(opening, place + len(opening))
+        return marks
+
+    def _asks_for(self, compound: str) -> bool:
+        halves = [Phrase(half) for half in compound.split("-")]
+        in_phrase = any(half.is_in(phrase.text) for half in halves for phrase in self._phrases)
+        return in_phrase or not self._terms.keys().isdisjoint(self._analyzer.terms_of_run[compound])
+
+
+def merged(marks: Sequence[Mark]) -> list[tuple[int, int]]:
+    spans: list[tuple[int, int]] = []
+    for start, end, _ in marks:
+        if spans and start <= spans[-1][1]:
+            spans[-1] = (spans[-1][0], max(end, spans[-1][1]))
+        else:
+            spans.append((start, end))
+    return spans

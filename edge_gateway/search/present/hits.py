@@ -1,0 +1,104 @@
+"""Turn a stretch of a ranking into hits."""
+
+import json
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+from edge_gateway.base.refs import Ref
+from edge_gateway.index import fields, tree
+from edge_gateway.index.protocol import Request
+from edge_gateway.learned.model_cache import ModelCache
+from edge_gateway.models.words import content_words
+from edge_gateway.records.cards import Card
+from edge_gateway.records.passages import passage_start
+from edge_gateway.search.present.highlighting import Marker
+from edge_gateway.search.present.reasons import give_reasons
+from edge_gateway.search.present.snippets import Source, make_snippets
+from edge_gateway.search.rank.ranking import Place, Ranking
+from edge_gateway.search.results import Copies, Hit
+from edge_gateway.search.scope import Scope
+from edge_gateway.text.analyzer import Analyzer
+
+_RELATED_HIGHLIGHT = 0.01
+"""So little that a snippet shows any typed word before related ones."""
+_NAMED_COPIES = 10
+
+
+def marker_for(ranking: Ranking, analyzer: Analyzer) -> Marker:
+    weights = {term: _RELATED_HIGHLIGHT for terms in ranking.related.values() for term in terms}
+    weights |= dict.fromkeys(ranking.matching.marked_terms, 1.0)
+    return Marker(analyzer, weights, ranking.matching.marked_phrases)
+
+
+def make_hits(
+    ranking: Ranking,
+    page: slice,
+    scope: Scope,
+    known: Mapping[str, Card],
+    models: ModelCache,
+    *,
+    explained: bool,
+) -> list[Hit]:
+    """The card has the last word on who may read a document."""
+    places = ranking.places[page]
+    lacking = [Ref(place.key, place.revision) for place in places if place.key not in known]
+    fetched, openings = scope.collection.records.fetch_openings(lacking)
+    cards = {**known, **scope.collection.cards(lacking, fetched)}
+    shown = [
+        (place, card)
+        for place in places
+        if (card := cards.get(place.key)) and scope.user.may_read(card.readers)
+    ]
+    sources = [
+        Source(
+            card.ref(place.key),
+            card.version.text_bytes,
+            passage_start(card.version.text_bytes, place.passage),
+            card.title or card.headline,
+            place.has_words,
+            partial(_likeness, models, ranking.wording),
+            openings.get(card.ref(place.key)),
+        )
+        for place, card in shown
+    ]
+    snippets = make_snippets(scope.collection, sources, marker_for(ranking, scope.collection.analyzer))
+    reasons = give_reasons(ranking, [place for place, _ in shown], scope) if explained else []
+    copies = _copies(shown, scope) if ranking.folding else {}
+    return [
+        Hit(
+            id=card.id,
+            title=card.title or card.headline,
+            score=round(place.score, 6),
+            snippet=snippet.text,
+            highlights=list(snippet.highlights),
+            match="words" if place.has_words else "meaning",
+            metadata=json.loads(card.metadata),
+            copies=copies.get(place.key),
+            why=reasons[row] if reasons else None,
+        )
+        for row, ((place, card), snippet) in enumerate(zip(shown, snippets, strict=True))
+    ]
+
+
+def _copies(shown: Sequence[tuple[Place, Card]], scope: Scope) -> dict[str, Copies]:
+    queries = [
+        tree.Bool(filter=(fields.copies_of(card.content), *scope.within), must_not=(tree.Keys((place.key,)),))
+        for place, card in shown
+    ]
+    answers = (
+        scope.index.search([Request(query, _NAMED_COPIES, counted=True) for query in queries])
+        if shown
+        else []
+    )
+    cards = scope.collection.cards(ref for answer in answers for ref in answer.scores)
+    readable = {key: card.id for key, card in cards.items() if scope.user.may_read(card.readers)}
+    return {
+        place.key: Copies(answer.total or 0, ids)
+        for (place, _), answer in zip(shown, answers, strict=True)
+        if (ids := sorted(readable[ref.key] for ref in answer.scores if ref.key in readable))
+    }
+
+
+def _likeness(models: ModelCache, query: str, sentence: str) -> float:
+    centroid = models.word_vectors.centroid
+    return float(centroid(content_words(query)) @ centroid(content_words(sentence)))

@@ -1,0 +1,149 @@
+"""Cut from each hit the stretch of text that best shows why it was found."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from edge_gateway.base.refs import Ref
+from edge_gateway.collection.collection import Collection
+from edge_gateway.records.passages import nearest_break
+from edge_gateway.records.store import CHUNK_BYTES, Part, chunk_count
+from edge_gateway.search.present.highlighting import FEW, Mark, Marker, merged
+
+_LENGTH = 240
+_LEAD = 60
+_CHUNKS_PER_ROUND = 16
+_PASSAGE_REACH = 800
+_SENTENCE = re.compile(r"\S.*?(?:[.!?](?=\s)|\n\s*\n|$)", re.DOTALL)
+_SENTENCE_END = re.compile(r"[.!?]\s|[。！？]|\n\s*\n")
+_SPACE = re.compile(r"\s")
+_BLANK = re.compile(r"(?:\x1b\[[0-9;]*m|[\s\x00-\x1f\x7f-\x9f])+")
+
+
+@dataclass(frozen=True)
+class Snippet:
+    text: str = ""
+    highlights: tuple[tuple[int, int], ...] = ()
+    value: float = 0.0
+    """The summed weights of the different terms in it."""
+
+
+@dataclass(frozen=True)
+class Source:
+    ref: Ref
+    text_bytes: int
+    start: int
+    """Where to cut if no term is found: the byte at which the best passage starts."""
+    title: str
+    has_words: bool
+    """Whether the index says that a typed word is in the document."""
+    likeness: Callable[[str], float]
+    """How near a sentence is to the query, for a document without one."""
+    opening: bytes | None
+    """The text's first chunk, if it came with the card."""
+
+
+def make_snippets(collection: Collection, sources: Sequence[Source], marker: Marker) -> list[Snippet]:
+    """Read one chunk of each document, and more only of those that have shown no typed word yet."""
+    best = [Snippet() for _ in sources]
+    queues = [_reading_order(source) for source in sources]
+    share = 1
+    while wanted := [(row, chunk) for row, queue in enumerate(queues) for chunk in queue[:share]]:
+        lacking = [(row, chunk) for row, chunk in wanted if chunk or sources[row].opening is None]
+        chunks = collection.chunks(Part.TEXT, [(sources[row].ref, chunk) for row, chunk in lacking])
+        fetched = dict(zip(lacking, chunks, strict=True))
+        for row, chunk in wanted:
+            data = fetched.get((row, chunk), sources[row].opening)
+            found = _from_chunk(data or b"", sources[row], chunk, marker)
+            if found.value > best[row].value or not best[row].text:
+                best[row] = found
+        queues = [
+            queue[share:] if source.has_words and snippet.value < marker.enough else []
+            for queue, source, snippet in zip(queues, sources, best, strict=True)
+        ]
+        share = _CHUNKS_PER_ROUND
+    return best
+
+
+def _reading_order(source: Source) -> list[int]:
+    return sorted(
+        range(chunk_count(source.text_bytes)), key=lambda chunk: chunk != source.start // CHUNK_BYTES
+    )
+
+
+def _from_chunk(data: bytes, source: Source, chunk: int, marker: Marker) -> Snippet:
+    text = data.decode(errors="ignore")
+    fallback = len(data[: nearest_break(data, source.start - chunk * CHUNK_BYTES)].decode(errors="ignore"))
+    if not source.has_words:
+        sentences = _SENTENCE.finditer(text, fallback, fallback + _PASSAGE_REACH)
+        nearest = max(sentences, key=lambda sentence: source.likeness(sentence[0]), default=None)
+        fallback = nearest.start() if nearest else fallback
+    more = (chunk + 1) * CHUNK_BYTES < source.text_bytes
+    before, title, body = text.partition(source.title) if source.title and not chunk else ("", "", "")
+    if body.strip() and len(before) < _LEAD and not any(map(str.isalnum, before)):
+        # The title is shown anyway, so leave it out, unless only it has a typed word.
+        snippet = cut(body, marker, max(fallback - len(before + title), 0), more_after=more)
+        if snippet.value >= marker.enough or all(marker.weights[mark[2]] < 1 for mark in marker.find(title)):
+            return snippet
+    return cut(text, marker, fallback, more_before=chunk > 0, more_after=more)
+
+
+def cut(
+    text: str,
+    marker: Marker,
+    fallback: int = 0,
+    *,
+    more_before: bool = False,
+    more_after: bool = False,
+) -> Snippet:
+    matches = marker.find(text)
+    value, anchor, end = _densest(matches, marker) if matches else (0.0, fallback, len(text))
+    start = 0 if end <= _LENGTH - _LEAD else _sentence_start(text, anchor)
+    body = " ".join(marker.rejoin(text[start : start + 16 * _LENGTH]).split()).lstrip("\ufeff")
+    if not body.isprintable():
+        body = _BLANK.sub(" ", body).strip()
+    more_after = more_after or len(body) > _LENGTH or start + 16 * _LENGTH < len(text)
+    if len(body) > _LENGTH:
+        space = body.rfind(" ", _LENGTH - _LEAD, _LENGTH + 1)
+        body = body[: space if space > 0 else _LENGTH]
+    lead = "… " if more_before or text[:start].strip() else ""
+    shift = len(lead)
+    if (
+        len(matches) < FEW
+        and text.startswith(body, start)
+        and not text[start + len(body) : start + len(body) + 1].strip()
+    ):
+        # It stands in the text just so, and its marks are known.
+        marks = [mark for mark in matches if start <= mark[0] and mark[1] <= start + len(body)]
+        shift = shift - start
+    else:
+        marks = marker.find(body)
+    spans = tuple((first + shift, last + shift) for first, last in merged(marks))
+    return Snippet(lead + body + (" …" if more_after else ""), spans, value)
+
+
+def _densest(matches: Sequence[Mark], marker: Marker) -> tuple[float, int, int]:
+    """The value, start and end of the earliest window that holds the most weight in different terms."""
+    best, end = (0.0, 0, 0), 0
+    terms = [mark[2] for mark in matches]
+    weight_of = marker.weights.__getitem__
+    most = sum(map(weight_of, set(terms)))
+    for first, (start, _, _) in enumerate(matches):
+        while end < len(matches) and (end <= first or matches[end][1] <= start + _LENGTH - _LEAD):
+            end += 1
+        value = sum(map(weight_of, set(terms[first:end])))
+        if value > best[0] + 1e-9:
+            best = (value, start, matches[end - 1][1])
+            if value > most - 1e-9:
+                break
+    return best
+
+
+def _sentence_start(text: str, anchor: int) -> int:
+    """Begin a little before the anchor: at a sentence if one starts there, or else at a word."""
+    earliest = max(anchor - _LEAD, 0)
+    lead = text[earliest:anchor]
+    if ends := list(_SENTENCE_END.finditer(lead)):
+        return earliest + ends[-1].end()
+    space = _SPACE.search(lead) if earliest else None
+    return earliest + (space.end() if space else 0)

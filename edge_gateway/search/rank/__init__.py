@@ -1,0 +1,1 @@
+"""Stage 4: re-rank the candidates at the gateway."""

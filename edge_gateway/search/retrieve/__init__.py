@@ -1,0 +1,1 @@
+"""Stage 3: ask the index for candidates."""

@@ -1,1 +1,0 @@
-"""What is kept on a backend, and how it is written and read back safely."""

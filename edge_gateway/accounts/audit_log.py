@@ -40,7 +40,7 @@ class Event(msgspec.Struct, frozen=True):
     documents: list[str]
 
 
-class Sealer(Protocol):
+class Sealing(Protocol):
     def seal(self, plaintext: bytes, context: bytes) -> bytes: ...
 
     def unseal(self, sealed: bytes, context: bytes, what: str) -> bytes: ...
@@ -51,14 +51,14 @@ class LogKeys(Protocol):
 
     def generate(self) -> bytes: ...
 
-    def open(self, wrapped: bytes, what: str) -> Sealer: ...
+    def open(self, wrapped: bytes, what: str) -> Sealing: ...
 
 
 class AuditLog:
     def __init__(self, path: Path, keys: LogKeys) -> None:
         self._db = Database(path, _MIGRATIONS, durable=False)
         self._keys = keys
-        self._known: tuple[list[tuple[bytes]], Sealer] | None = None
+        self._known: tuple[list[tuple[bytes]], Sealing] | None = None
 
     def record(
         self, user: User, action: str, collection: str = "", documents: Sequence[str] = (), detail: str = ""
@@ -107,7 +107,7 @@ class AuditLog:
         self._db.close()
 
     @property
-    def _sealer(self) -> Sealer:
+    def _sealer(self) -> Sealing:
         """That of the file as it is now: it may have been restored or begun anew."""
         rows = self._db.rows("SELECT wrapped FROM key")
         if (known := self._known) and known[0] == rows:

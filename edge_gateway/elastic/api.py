@@ -34,7 +34,7 @@ from edge_gateway.elastic.passthrough import checked_and_widened
 from edge_gateway.elastic.scrolls import Scrolls, seconds_of
 from edge_gateway.elastic.searching import Search, version_of
 from edge_gateway.elastic.sources import SourceFilter
-from edge_gateway.elastic.writing import Operation, Writes
+from edge_gateway.elastic.writing import Operation, Reply, Writes
 from edge_gateway.index import tree
 from edge_gateway.index.schemes import COMPACT, PLAIN
 from edge_gateway.index.source_terms import leaves, spelling
@@ -125,7 +125,7 @@ class ElasticApi:
             table[last] = value
         return {"aliases": {}, "mappings": index.mapping.root, "settings": {"index": settings}}
 
-    def write(self, name: str, operations: Sequence[Operation]) -> list[tuple[int, Json] | GatewayError]:
+    def write(self, name: str, operations: Sequence[Operation]) -> list[Reply | GatewayError]:
         self.user.require_writer()
         if any(operation.kind != "delete" for operation in operations) and not self.exists(name):
             self._make(name)
@@ -134,7 +134,7 @@ class ElasticApi:
         results = writes.run(operations)
         self.warnings.extend(NameCheck(self.services.accounts, name).warnings(writes.readers))
         # An update that changes nothing has told what the document holds.
-        replies = [result[1] for result in results if not isinstance(result, GatewayError)]
+        replies = [result.body for result in results if not isinstance(result, GatewayError)]
         if unchanged := [reply["_id"] for reply in replies if reply["result"] == "noop"]:
             self.services.audit_log.record(self.user, "read", name, unchanged)
         return results
@@ -211,7 +211,7 @@ class ElasticApi:
         with self._logging("delete by query", name):
             refs = list(index.scan(Compiler(index).compile(body["query"])))[:most]
         matched = set(refs)
-        results: list[tuple[Operation, tuple[int, Json] | GatewayError]] = []
+        results: list[tuple[Operation, Reply | GatewayError]] = []
         for cards in index.cards(refs):
             # No version has the sequence number 0, so one that is not the one that matched is in conflict.
             operations = [
@@ -310,8 +310,9 @@ class ElasticApi:
         reply = search.reply([], total)
         # An empty page ends a scroll, so one whose documents have all gone is passed over.
         while not reply["hits"]["hits"] and (page := self.scrolls.peek(scroll_id, self.user.name, sealer)):
-            reply = search.reply(page[1], total)
-            self.scrolls.advance(scroll_id, page[0])
+            number, found = page
+            reply = search.reply(found, total)
+            self.scrolls.advance(scroll_id, number)
         return {"_scroll_id": scroll_id} | reply
 
     def _forward(self, upstream: Upstream, body: Json) -> Json:

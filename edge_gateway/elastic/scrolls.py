@@ -76,10 +76,11 @@ class Scrolls:
         return scroll
 
     def collection_of(self, scroll: str, user: str) -> str:
-        return str(self._row(scroll, user)[0])
+        collection, _ = self._row(scroll, user)
+        return collection
 
     def head(self, scroll: str, user: str, sealer: Sealer, seconds: float | None) -> tuple[bytes, int]:
-        sealed = self._row(scroll, user)[1]
+        _, sealed = self._row(scroll, user)
         if sealer.names_other_key(sealed):  # The collection has migrated.
             raise _missing()
         if seconds is not None:

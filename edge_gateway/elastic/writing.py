@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -61,6 +61,11 @@ class Operation:
         return cls(kind, document_id, data.strip(), *numbers)
 
 
+class Reply(NamedTuple):
+    status: int
+    body: Json
+
+
 class Writes:
     """The writes of one request to one index."""
 
@@ -71,9 +76,9 @@ class Writes:
         self.readers: set[str] = set()
         """All that the documents named."""
 
-    def run(self, operations: Sequence[Operation]) -> list[tuple[int, Json] | GatewayError]:
+    def run(self, operations: Sequence[Operation]) -> list[Reply | GatewayError]:
         """The status and reply of each. Writes to one id happen in their order."""
-        results: list[tuple[int, Json] | GatewayError] = []
+        results: list[Reply | GatewayError] = []
         for wave in _waves(operations):
             outcomes = self._writer.revise(
                 {operation.id: partial(self._decide, operation) for operation in wave}
@@ -128,7 +133,7 @@ class Writes:
         definition.mappings = self._mapping.root
         return msgspec.msgpack.encode(definition)
 
-    def _reply(self, operation: Operation, revised: Revised) -> tuple[int, Json]:
+    def _reply(self, operation: Operation, revised: Revised) -> Reply:
         before, after = revised
         if after is None:
             status, result = (200, "deleted") if before else (404, "not_found")
@@ -144,12 +149,13 @@ class Writes:
             numbers = version_of(after)
         written = int(result != "noop")
         shards = {"total": written, "successful": written, "failed": 0}
-        return status, {
+        body = {
             "_index": self._writer.collection.name,
             "_id": operation.id,
             "result": result,
             "_shards": shards,
-        } | numbers
+        }
+        return Reply(status, body | numbers)
 
 
 def _waves(operations: Sequence[Operation]) -> Iterator[list[Operation]]:

@@ -39,7 +39,8 @@ class TopicShards:
         self._host = host
         self._index = index
         self._token_of = token_of
-        self._recent = Abstracts(), -math.inf
+        self._recent = Abstracts()
+        self._read_at = -math.inf
 
     def read(self) -> Abstracts:
         """Damaged ones count as none. Nothing is then pruned, and the job runner makes them again."""
@@ -50,9 +51,10 @@ class TopicShards:
 
     def recent(self) -> Abstracts:
         """The host prunes nothing by a clustering that it has replaced."""
-        if time.monotonic() - self._recent[1] > _RECHECK_SECONDS:
-            self._recent = self.read(), time.monotonic()
-        return self._recent[0]
+        if time.monotonic() - self._read_at > _RECHECK_SECONDS:
+            self._recent = self.read()
+            self._read_at = time.monotonic()
+        return self._recent
 
     def is_due(self, documents: int, setting: int) -> bool:
         old = self.read()
@@ -68,4 +70,5 @@ class TopicShards:
         shards = [Shard(one.size, [words[t] for t in one.abstract if t in words]) for one in found.shards]
         made = Abstracts(found.id, shards, documents, setting)
         self._shelf.put(_PLACE, msgspec.msgpack.encode(made))
-        self._recent = made, time.monotonic()
+        self._recent = made
+        self._read_at = time.monotonic()

@@ -54,7 +54,7 @@ def set_rule(
     for number, trace in enumerate(policy.traces):
         if is_within(trace.path, folder):
             source = Source(trace.path, line_readers=trace.line_readers)
-            followed = _followed(trace.readers, source, policy.governing(trace.path)[1])
+            followed = _followed(trace.readers, source, policy.governing(trace.path).rule)
             policy.traces[number] = replace(trace, readers=followed)
     policy.traces = [trace for trace in policy.traces if trace.readers]
 

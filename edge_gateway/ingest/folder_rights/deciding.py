@@ -84,8 +84,8 @@ class Decider:
         traces = [trace for trace in match.traces if not trace.is_link or trace.path == source.path]
         traces = traces or list(match.traces)
         # Of several with the same text, such as a form in each client's folder, it is this folder's.
-        lineage = self.policy.governing(source.path)[1].lineage
-        own = [trace for trace in traces if self.policy.governing(trace.path)[1].lineage == lineage]
+        lineage = self.policy.governing(source.path).rule.lineage
+        own = [trace for trace in traces if self.policy.governing(trace.path).rule.lineage == lineage]
         return match._replace(traces=own or traces)
 
     def _for_new(self, document_id: str, source: Source) -> Decision:
@@ -156,7 +156,7 @@ class Decider:
 
     def _carried(self, trace: Trace, path: str, *, is_sure: bool) -> Readers:
         """The readers, at this path, of a document that had a trace's."""
-        old = self.policy.governing(trace.path)[1]
+        old = self.policy.governing(trace.path).rule
         folder, new = self.policy.governing(path)
         is_same_folder = old.lineage == new.lineage
         if is_same_folder and trace.readers == old.readers and new.readers is not None:

@@ -87,7 +87,7 @@ def note_own_readers(writer: Writer, store: PolicyStore, ids: Sequence[str], use
 
 
 def inferred_notes(policy: Policy, folders: Iterable[str], documents: Iterable[Stored]) -> Iterator[Problem]:
-    open_files = Counter(policy.governing(one.source.path)[0] for one in documents if not one.readers)
+    open_files = Counter(policy.governing(one.source.path).folder for one in documents if not one.readers)
     for folder in sorted(folders):
         readers = policy.readers_at(folder)
         if readers != ():

@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Callable, Iterator
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import msgspec
 
@@ -54,6 +54,11 @@ class Trace(msgspec.Struct, frozen=True, array_like=True):
     """When its file was missed, in seconds since 1970."""
 
 
+class Governing(NamedTuple):
+    folder: str
+    rule: Rule
+
+
 class Policy(msgspec.Struct):
     """Paths are written as in ids: absolute, without the leading slash."""
 
@@ -63,16 +68,16 @@ class Policy(msgspec.Struct):
     links: dict[str, list[str]] = {}
     """For each link that was added as a folder: the folders that it has led to, the present one last."""
 
-    def governing(self, path: str) -> tuple[str, Rule]:
+    def governing(self, path: str) -> Governing:
         """The nearest rule at or above a path, and where that is."""
         for folder in upwards(path):
             rule = self.rules.get(folder)
             if rule and rule.origin != "presumed":
-                return folder, rule
-        return "", NO_RULE
+                return Governing(folder, rule)
+        return Governing("", NO_RULE)
 
     def readers_at(self, path: str) -> Readers | None:
-        return self.governing(path)[1].readers
+        return self.governing(path).rule.readers
 
     def below(self, folder: str) -> dict[str, Rule]:
         return {path: rule for path, rule in self.rules.items() if path != folder and is_within(path, folder)}

@@ -105,7 +105,7 @@ def follow(renames: list[Rename], policy: Policy) -> list[Problem]:
     }
     notes = []
     for old, new, is_sure in sorted(moves):
-        rule = before.rules.get(old) or before.governing(old)[1]
+        rule = before.rules.get(old) or before.governing(old).rule
         if rule.origin == "presumed":
             rule = replace(rule, origin="inferred")
         above, outer = policy.governing(new)

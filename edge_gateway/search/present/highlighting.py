@@ -4,12 +4,19 @@ import re
 from collections.abc import Mapping, Sequence
 from itertools import compress
 from operator import itemgetter, not_
+from typing import NamedTuple
 
 from edge_gateway.text.analyzer import Analyzer, rejoined
 from edge_gateway.text.folding import HYPHENATION, fold
 from edge_gateway.text.phrases import Phrase
 
-Mark = tuple[int, int, str | Phrase]
+
+class Mark(NamedTuple):
+    start: int
+    end: int
+    term: str | Phrase
+
+
 """A start, an end, and what stands there."""
 
 FEW = 24
@@ -36,13 +43,13 @@ class Marker:
     def find(self, text: str, limit: int = FEW) -> list[Mark]:
         """The first `limit` places of each form of each term."""
         marks: list[Mark] = [
-            (*span, phrase) for phrase in self._phrases for span in phrase.places(text, limit)
+            Mark(*span, phrase) for phrase in self._phrases for span in phrase.places(text, limit)
         ]
         is_plain = self._openings is not None and text.isascii() and "\x1b" not in text
         marks += self._by_openings(text, limit) if is_plain else self._by_runs(text, limit)
         for start, end, word in rejoined(text):
             if (term := self._analyzer.term_of[fold(word)]) in self._terms:
-                marks.append((start, end, term))
+                marks.append(Mark(start, end, term))
         return sorted(marks, key=_PLACE)
 
     def rejoin(self, text: str) -> str:
@@ -70,7 +77,7 @@ class Marker:
             while place >= 0 and found < limit:
                 end = place + len(run)
                 if not text[place - 1 : place].strip() and not text[end : end + 1].strip():
-                    marks += [(place + word.start, place + word.end, word.term) for word in inner]
+                    marks += [Mark(place + word.start, place + word.end, word.term) for word in inner]
                     found += 1
                 place = text.find(run, end)
         return marks
@@ -85,7 +92,7 @@ class Marker:
             found = 0
             while place >= 0 and found < 2 * limit:
                 if (word := _WORD_HERE.match(lowered, place)) and term_of[word[0]] == term:
-                    marks.append((place, word.end(), term))
+                    marks.append(Mark(place, word.end(), term))
                     found += 1
                 place = lowered.find(opening, place + len(opening))
         return marks

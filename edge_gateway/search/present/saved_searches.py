@@ -44,11 +44,12 @@ class SavedSearches:
         self._db.rows("DELETE FROM searches WHERE made < ?", time.time() - _KEPT_SECONDS)
 
     def collection_of(self, search_id: str, user: str) -> str:
-        return self._row(search_id, user)[0]
+        collection, _ = self._row(search_id, user)
+        return collection
 
     def load(self, search_id: str, user: str, sealer: Sealer) -> Ranking:
         context = frame(search_id.encode(), user.encode())
-        sealed = self._row(search_id, user)[1]
+        _, sealed = self._row(search_id, user)
         if sealer.names_other_key(sealed):  # The collection has migrated.
             raise NotFoundError(_EXPIRED)
         plain = sealer.unseal(sealed, context, "The saved search")
@@ -69,4 +70,5 @@ class SavedSearches:
         rows = self._db.rows(sql, search_id, user, time.time() - _KEPT_SECONDS) if search_id.isascii() else []
         if not rows:
             raise NotFoundError(_EXPIRED)
-        return rows[0][0], rows[0][1]
+        ((collection, sealed),) = rows
+        return collection, sealed

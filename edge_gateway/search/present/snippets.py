@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from edge_gateway.base.refs import Ref
 from edge_gateway.collection.collection import Collection
@@ -83,7 +84,9 @@ def _from_chunk(data: bytes, source: Source, chunk: int, marker: Marker) -> Snip
     if body.strip() and len(before) < _LEAD and not any(map(str.isalnum, before)):
         # The title is shown anyway, so leave it out, unless only it has a typed word.
         snippet = cut(body, marker, max(fallback - len(before + title), 0), more_after=more)
-        if snippet.value >= marker.enough or all(marker.weights[mark[2]] < 1 for mark in marker.find(title)):
+        if snippet.value >= marker.enough or all(
+            marker.weights[mark.term] < 1 for mark in marker.find(title)
+        ):
             return snippet
     return cut(text, marker, fallback, more_before=chunk > 0, more_after=more)
 
@@ -114,7 +117,7 @@ def cut(
         and not text[start + len(body) : start + len(body) + 1].strip()
     ):
         # It stands in the text just so, and its marks are known.
-        marks = [mark for mark in matches if start <= mark[0] and mark[1] <= start + len(body)]
+        marks = [mark for mark in matches if start <= mark.start and mark.end <= start + len(body)]
         shift = shift - start
     else:
         marks = marker.find(body)
@@ -122,18 +125,25 @@ def cut(
     return Snippet(lead + body + (" …" if more_after else ""), spans, value)
 
 
-def _densest(matches: Sequence[Mark], marker: Marker) -> tuple[float, int, int]:
-    """The value, start and end of the earliest window that holds the most weight in different terms."""
-    best, end = (0.0, 0, 0), 0
-    terms = [mark[2] for mark in matches]
+class _Window(NamedTuple):
+    value: float
+    start: int
+    end: int
+
+
+def _densest(matches: Sequence[Mark], marker: Marker) -> _Window:
+    """The earliest window that holds the most weight in different terms."""
+    best = _Window(0.0, 0, 0)
+    end = 0
+    terms = [mark.term for mark in matches]
     weight_of = marker.weights.__getitem__
     most = sum(map(weight_of, set(terms)))
     for first, (start, _, _) in enumerate(matches):
-        while end < len(matches) and (end <= first or matches[end][1] <= start + _LENGTH - _LEAD):
+        while end < len(matches) and (end <= first or matches[end].end <= start + _LENGTH - _LEAD):
             end += 1
         value = sum(map(weight_of, set(terms[first:end])))
-        if value > best[0] + 1e-9:
-            best = (value, start, matches[end - 1][1])
+        if value > best.value + 1e-9:
+            best = _Window(value, start, matches[end - 1].end)
             if value > most - 1e-9:
                 break
     return best

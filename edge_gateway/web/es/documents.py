@@ -120,7 +120,9 @@ def bulk(name: str | None = None) -> Response:
             results = [error] * len(operations)
         for (place, operation), result in zip(operations.items(), results, strict=True):
             item = (
-                error_body(result) if isinstance(result, GatewayError) else result[1] | {"status": result[0]}
+                error_body(result)
+                if isinstance(result, GatewayError)
+                else result.body | {"status": result.status}
             )
             items[place] = {operation.kind: {"_index": its_index, "_id": operation.id} | item}
     errors = any("error" in inner for item in items.values() for inner in item.values())
@@ -149,4 +151,4 @@ def _write(name: str, kind: str, document_id: str | None, conditions: dict[str, 
     (result,) = service().write(name, [Operation.of(kind, document_id, raw_body(), conditions)])
     if isinstance(result, GatewayError):
         raise result
-    return reply(result[1], result[0])
+    return reply(result.body, result.status)

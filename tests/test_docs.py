@@ -4,6 +4,7 @@ import re
 
 import click
 import msgspec
+import pytest
 
 import edge_gateway
 from edge_gateway.base.config import Config
@@ -49,7 +50,24 @@ def test_every_export_and_method_is_documented():
     assert [name for name in (*edge_gateway.__all__, *methods) if f"`{name}" not in page("api.md")] == []
 
 
-def test_links_between_pages_lead_somewhere():
-    for source in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
-        for target in re.findall(r"\]\((?!http|#)([^)#]+)", source.read_text()):
-            assert (source.parent / target).exists(), (source.name, target)
+def anchors(path):
+    headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize(
+    "source", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda path: path.name
+)
+def test_links_between_pages_lead_somewhere(source):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", source.read_text()):
+        target = source.parent / name if name else source
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), (name, anchor)
+
+
+@pytest.mark.parametrize("name", ["architecture.md", "consistency.md", "formats.md"])
+def test_the_code_that_a_page_names_exists(name):
+    paths = re.findall(r"`(\w+/(?:[a-z_/]*\.py|[a-z_0-9/]*/)?)`", page(name))
+    roots = (ROOT, ROOT / "edge_gateway", ROOT / "edge_gateway" / "search")
+    assert paths
+    assert [path for path in paths if not any((root / path).exists() for root in roots)] == []

@@ -12,6 +12,8 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 
@@ -34,6 +36,12 @@ def simulate(seeds):
     from tests.faults.simulation.running import run_plan
 
     tqdm.tqdm.monitor_interval = 0
+    cache = (
+        "edge_gateway.learned.model_cache"
+        if find_spec("edge_gateway.learned")
+        else "edge_gateway.model_cache"
+    )
+    import_module(cache).ModelCache.prepare = lambda *arguments: None  # Nothing is learnt here.
     tally, failed, shown = Counter(), [], set()
     for seed in seeds:
         if violation := run_plan(plan := plan_of(seed), tally):

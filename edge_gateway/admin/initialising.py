@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from edge_gateway.backends.errors import BackendError
 from edge_gateway.base.config import update_config
 from edge_gateway.base.errors import ConfigError
+from edge_gateway.collection.registry import CollectionRegistry
 from edge_gateway.index.schemes import PLAIN, default_scheme, scheme_named
-from edge_gateway.services.container import Services
 from edge_gateway.vault.connecting import check_kind
 
 
@@ -21,8 +21,8 @@ class Initialised:
     """Collections that stay on the previous backend."""
 
 
-def initialise(services: Services, scheme: str | None, backend: str | None) -> Initialised:
-    home = services.home
+def initialise(registry: CollectionRegistry, scheme: str | None, backend: str | None) -> Initialised:
+    home = registry.home
     config = home.config
     if scheme == PLAIN:
         raise ConfigError(
@@ -35,20 +35,20 @@ def initialise(services: Services, scheme: str | None, backend: str | None) -> I
     check_kind(config.backend_named(url).url)
     usable = scheme or "sealed"
     with suppress(BackendError, ConfigError):  # It is reported below.
-        usable = default_scheme(services.registry.backend(url), usable)
+        usable = default_scheme(registry.backend(url), usable)
     if scheme not in ("", usable):
         raise ConfigError(f"That backend cannot run the scheme {scheme}. Give --scheme {usable}.")
-    known = services.registry.freshness.collections()
+    known = registry.freshness.collections()
     if not known:  # Saved first, so that a recovery can go on once the key has been copied in.
         update_config(home.config_file, settings)
     try:
-        made_key = services.registry.ensure_root_key(url)
+        made_key = registry.ensure_root_key(url)
         unreachable = ""
-        there = {name: spec.id for name, spec in services.registry.catalogue(url).read().collections.items()}
+        there = {name: spec.id for name, spec in registry.catalogue(url).read().collections.items()}
     except (BackendError, ConfigError) as error:
         if known and url != config.backend.url:
             raise
-        made_key = services.registry.ensure_root_key(None)
+        made_key = registry.ensure_root_key(None)
         unreachable = str(error)
         there = known
     # If the new address has a collection, the backend has moved. If not, the collection stays where it is.

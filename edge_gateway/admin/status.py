@@ -9,7 +9,7 @@ from edge_gateway.index.read_filter import read_filter
 from edge_gateway.index.topic_shards import Shard
 from edge_gateway.learned.meaning.concepts import count_with_vectors
 from edge_gateway.search.scope import Scope
-from edge_gateway.search.visibility import visible_words
+from edge_gateway.search.visible_words import visible_words
 from edge_gateway.services.container import Services
 
 _FAILURES_NAMED = 1000

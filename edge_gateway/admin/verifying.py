@@ -18,7 +18,7 @@ from edge_gateway.collection.reading import read_all
 from edge_gateway.index import tree
 from edge_gateway.index.protocol import Request
 from edge_gateway.index.read_filter import reader_terms
-from edge_gateway.index.schemes import COMPACT
+from edge_gateway.index.schemes import COMPACT, scheme_named
 from edge_gateway.learned.meaning.knowledge import KnowledgeStore
 from edge_gateway.records.cards import Card
 from edge_gateway.records.passages import vectors_fit_card
@@ -120,7 +120,7 @@ def _differences(collection: Collection, whole: Mapping[str, tuple[Card, Documen
                 collection.chunks(Part.VECTORS, [(card.ref(key), 0)])
         except IntegrityError as error:
             faults[key] = f"{error} It is that of {card.id!r}."
-        if collection.scheme.startswith("s3bd") and collection.index.is_exact:
+        if scheme_named(collection.scheme).host_index == "tokens" and collection.index.is_exact:
             terms = (
                 []
                 if collection.scheme == COMPACT

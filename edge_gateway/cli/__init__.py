@@ -6,11 +6,11 @@ import sys
 
 from edge_gateway.cli import (
     administration,
-    auditing,
     backends,
     documents,
     evaluating,
     folders,
+    leakage_audit,
     log,
     recovering,
     searching,
@@ -21,11 +21,11 @@ from edge_gateway.cli.options import cli
 
 __all__ = [
     "administration",
-    "auditing",
     "backends",
     "documents",
     "evaluating",
     "folders",
+    "leakage_audit",
     "log",
     "main",
     "recovering",

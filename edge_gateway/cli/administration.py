@@ -10,6 +10,7 @@ from edge_gateway.cli.options import (
     json_option,
     only_option,
     open_home,
+    open_registry,
     open_services,
 )
 
@@ -17,10 +18,12 @@ from edge_gateway.cli.options import (
 @cli.command()
 def setup() -> None:
     """Fetch and prepare the models. Other commands do this on first use."""
-    from edge_gateway.cli.output import tell
+    from edge_gateway.cli.output import progress_bar, tell
+    from edge_gateway.learned.model_cache import ModelCache
 
-    services = open_services(with_models=True)
-    tell(f"The models are ready in {services.home.cache}.")
+    home = open_home()
+    ModelCache(home).prepare(progress_bar)
+    tell(f"The models are ready in {home.cache}.")
 
 
 @cli.command()
@@ -44,7 +47,7 @@ def init(scheme: str | None, backend: str | None, wrap: bool) -> None:
         )
     if wrap and not passphrase:
         passphrase = click.prompt("Passphrase", hide_input=True, confirmation_prompt=True, err=True)
-    result = initialise(open_services(passphrase=passphrase), scheme, backend)
+    result = initialise(open_registry(passphrase), scheme, backend)
     if result.made_key:
         tell_of_new_key(home.root_key)
     if result.unreachable:
@@ -120,5 +123,5 @@ def work(collection: str | None, refit: bool) -> None:
 @click.confirmation_option(prompt="Replaced and removed documents can then come back unnoticed. Go on?")
 def accept_rollback() -> None:
     """Trust the backend as it is now, after you restored or replaced it."""
-    open_services().registry.freshness.forget_everything()
+    open_registry().freshness.forget_everything()
     click.echo("The backend's present state is accepted. Restart any running gateway.")

@@ -2,7 +2,7 @@
 
 import click
 
-from edge_gateway.cli.options import cli, collection_option, json_option, open_services
+from edge_gateway.cli.options import cli, collection_option, json_option, open_registry, open_services
 
 
 @cli.group()
@@ -18,8 +18,8 @@ def check(names: tuple[str, ...], as_json: bool) -> None:
     from edge_gateway.admin.backend_check import check_backend, check_existing
     from edge_gateway.cli.output import print_json, printable
 
-    services = open_services()
-    home = services.home
+    registry = open_registry()
+    home = registry.home
     config = home.config
     existing = [one for name in config.collections if (one := config.existing_index(name))]
     written = [config.backend.url, *map(config.backend_of, config.collections)]
@@ -28,7 +28,7 @@ def check(names: tuple[str, ...], as_json: bool) -> None:
         finding
         for name in dict.fromkeys(names or (*written, *config.backends))
         if name not in read_only
-        for finding in check_backend(services.registry, name)
+        for finding in check_backend(registry, name)
     ]
     findings += [check_existing(home, one) for one in existing if not names or one.backend in names]
     if as_json:

@@ -10,6 +10,7 @@ import click
 
 if TYPE_CHECKING:
     from edge_gateway.base.home import Home
+    from edge_gateway.collection.registry import CollectionRegistry
     from edge_gateway.services.container import Services
     from edge_gateway.vault.crypto.root_key import Passphrase
 
@@ -83,16 +84,25 @@ def open_home() -> "Home":
     return Home(click.get_current_context().meta.get(_HOME))
 
 
-def open_services(*, with_models: bool = False, passphrase: str | None = None) -> "Services":
+def open_services(*, with_models: bool = False) -> "Services":
     """They are closed when the command ends. `with_models` sets the models up if this is their first use."""
     from edge_gateway.cli.output import progress_bar
     from edge_gateway.services.container import Services
 
-    services = Services(open_home(), passphrase or _passphrase())
+    services = Services(open_home(), _passphrase())
     click.get_current_context().call_on_close(services.close)
     if with_models:
         services.models.prepare(progress_bar)
     return services
+
+
+def open_registry(passphrase: str | None = None) -> "CollectionRegistry":
+    """For a command that must leave the home's other databases as they are."""
+    from edge_gateway.services.container import build_registry
+
+    registry = build_registry(open_home(), passphrase or _passphrase())
+    click.get_current_context().call_on_close(registry.close)
+    return registry
 
 
 def chosen_collections(services: "Services", only: str | None) -> list[str]:

@@ -4,7 +4,14 @@ from pathlib import Path
 
 import click
 
-from edge_gateway.cli.options import chosen_collections, cli, json_option, only_option, open_services
+from edge_gateway.cli.options import (
+    chosen_collections,
+    cli,
+    json_option,
+    only_option,
+    open_registry,
+    open_services,
+)
 
 
 @cli.group()
@@ -124,10 +131,10 @@ def backup(file: Path) -> None:
     from edge_gateway.admin.backing_up import back_up
     from edge_gateway.cli.output import printable, tell
 
-    services = open_services()
-    home = services.home
-    services.registry.require_root_key()
-    back_up(home, services.keys, file)
+    registry = open_registry()
+    home = registry.home
+    registry.require_root_key()
+    back_up(home, registry.keys, file)
     click.echo(printable(f"Wrote {file}. It holds neither the root key nor any document."))
     if home.embedded_backend.exists():
         tell(f"The embedded backend's documents are in {home.embedded_backend}. Back that up too.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from edge_gateway.backends.protocols import Backend
 from edge_gateway.base.errors import ConfigError
@@ -28,7 +28,8 @@ class Scheme(NamedTuple):
     warning: str = ""
     """For whoever chooses it."""
     most_documents: int | None = None
-    is_knn: bool = False
+    host_index: Literal["tokens", "vectors"] | None = None
+    """The part of a backend in which the host keeps an index of its own, beside the sealed records."""
 
 
 def _open_sealed(manifests: ManifestStore, backend: Backend, bags: Bags) -> Index:
@@ -68,7 +69,7 @@ def _on_vectors(kind: type[Space], noise: float, most_documents: int, also_learn
         "Secure kNN falls to known plaintext: a host that knows some documents or queries can solve for the"
         f" rest. Use sealed for anything confidential. It holds at most {most_documents:,} documents.",
         most_documents,
-        is_knn=True,
+        host_index="vectors",
     )
 
 
@@ -80,11 +81,13 @@ SCHEMES = {
     "s3bd": Scheme(
         _open_s3bd,
         "which opaque token is in which document and how often, from which common words can be guessed",
+        host_index="tokens",
     ),
     COMPACT: Scheme(
         partial(_on_tokens, CompactIndex),
         "which opaque token is a key word of which document and how often, from which words can be guessed",
         "Only key phrases are indexed. A document's other words and codes neither find nor exclude it.",
+        host_index="tokens",
     ),
     "sse-s": _on_vectors(SseS, 0.01, 25_000),
     "smsrqe": _on_vectors(Smsrqe, 0, 50_000),
@@ -109,5 +112,5 @@ def default_scheme(backend: Backend, preferred: str = "sealed") -> str:
     """`preferred`, if the backend can run it."""
     if hasattr(backend, "candidates"):
         return "s3bd"
-    needs = "vectors" if scheme_named(preferred).is_knn else "tokens"
-    return preferred if getattr(backend, needs, None) is not None else "sealed"
+    needs = scheme_named(preferred).host_index
+    return preferred if needs is None or getattr(backend, needs, None) is not None else "sealed"

@@ -24,13 +24,18 @@ from edge_gateway.vault.key_source import KeySource
 from edge_gateway.vault.wrapped_keys import WrappedKeys
 
 
+def build_registry(home: Home, passphrase: Passphrase) -> CollectionRegistry:
+    """The keys and the backends alone. It neither makes nor upgrades the users' databases."""
+    return CollectionRegistry(home, KeySource(home, passphrase))
+
+
 class Services:
     """Threads can share one. Each process builds its own, for it holds open connections."""
 
     def __init__(self, home: Home, passphrase: Passphrase = None) -> None:
         self.home = home
-        self.keys = KeySource(home, passphrase)
-        self.registry = CollectionRegistry(home, self.keys)
+        self.registry = build_registry(home, passphrase)
+        self.keys = self.registry.keys
         self.accounts = Accounts(home.accounts)
         self.audit_log = AuditLog(home.audit_log, WrappedKeys(self.keys, "audit log"))
         self.saved_searches = SavedSearches(home.searches)

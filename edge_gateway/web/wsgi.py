@@ -1,13 +1,13 @@
 """The gateway for the `gunicorn` command. deploy/gunicorn.conf.py shows the use."""
 
-from contextlib import closing
 from typing import Any
 
 from flask import Flask
 
 from edge_gateway.base.failures import EXPECTED
 from edge_gateway.base.home import Home
-from edge_gateway.services.container import Services
+from edge_gateway.learned.model_cache import ModelCache
+from edge_gateway.vault.key_source import KeySource
 from edge_gateway.web.worker import start_worker, worker_settings
 
 
@@ -26,13 +26,14 @@ def _check(arbiter: Any) -> None:
     """Fail before any worker starts. gunicorn prints a RuntimeError as one line."""
     if arbiter.cfg.preload_app:
         raise RuntimeError("--preload is not supported: workers must share no connection.")
+    home = Home()  # The master opens no database, for it may run as another user than the workers.
     try:
-        with closing(Services(Home())) as services:  # No connection may cross the fork.
-            if not services.keys.exists():
-                raise RuntimeError(
-                    f"There is no root key at {services.keys.where}. Restore it, or run `edge-gateway init`."
-                )
-            services.keys.ring()
-            services.models.prepare()
+        keys = KeySource(home, None)
+        if not keys.exists():
+            raise RuntimeError(
+                f"There is no root key at {keys.where}. Restore it, or run `edge-gateway init`."
+            )
+        keys.ring()
+        ModelCache(home).prepare()
     except EXPECTED as error:
         raise RuntimeError(str(error)) from None

@@ -1,6 +1,7 @@
 """What any earlier version stored must open, whole."""
 
 import hashlib
+import sqlite3
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,7 @@ from edge_gateway.admin.verifying import verify
 from tests.edge_gateway.elastic.client import Proxy
 from tests.stored.homes import ARCHIVES, unpack
 from tests.stored.make import DOCUMENTS, FILES, PASSWORD, SHARE, SOURCE
-from tests.support import docs, found, generations_of, services_of
+from tests.support import docs, found, generations_of, run, services_of
 
 SCHEMES = "sealed s3bd s3bd-compact sse-s smsrqe mts mts-enhanced".split()
 
@@ -85,3 +86,18 @@ def test_migrations_that_were_left_unfinished_can_be_finished(released):
     assert generations_of(released, "moved").delete_old() == 1
     for name in ("moving", "moved"):
         assert (released.status(name).scheme, verify(services, name).documents) == ("s3bd", 12)
+
+
+def test_setting_up_and_backing_up_leave_the_users_databases_for_the_release_to_open(tmp_path):
+    home = unpack("7e9cfed", tmp_path)
+    files = [home / name for name in ("accounts.sqlite", "history.sqlite")]
+
+    def formats():
+        return [sqlite3.connect(file).execute("PRAGMA user_version").fetchall() for file in files]
+
+    before = formats()
+    for command in (["setup"], ["backup", tmp_path / "saved"], ["backends", "check"]):
+        run(home, *command)
+    assert formats() == before
+    run(home, "users", "list")
+    assert formats() != before

@@ -61,7 +61,7 @@ def audit(collection: Collection, reference: Iterable[Document | Problem] | None
         collection.scheme,
         learns,
         holdings,
-        collection.scheme.startswith("s3bd"),
+        scheme_named(collection.scheme).host_index == "tokens",
         guessing,
         problems,
     )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from edge_gateway.index import tree
 from edge_gateway.search.query import term_for
 from edge_gateway.search.scope import Scope
-from edge_gateway.search.visibility import Forms, visible_forms
+from edge_gateway.search.visible_words import Forms, visible_forms
 
 _READ_FOR_A_WORD = 2000
 

@@ -10,7 +10,7 @@ from edge_gateway.index.word_lists import Dictionary
 from edge_gateway.search.parse.phrase_matching import Doubt
 from edge_gateway.search.query import JOINER, term_for, term_of
 from edge_gateway.search.scope import Scope
-from edge_gateway.search.visibility import Forms, readable_counts, written_forms
+from edge_gateway.search.visible_words import Forms, readable_counts, written_forms
 from edge_gateway.text.analyzer import Word
 from edge_gateway.text.phrases import Phrase
 

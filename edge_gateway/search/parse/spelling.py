@@ -9,7 +9,7 @@ from more_itertools import chunked
 from edge_gateway.index.word_lists import Dictionary
 from edge_gateway.search.query import Query, term_for, term_of
 from edge_gateway.search.scope import Scope
-from edge_gateway.search.visibility import readable_counts, visible_words
+from edge_gateway.search.visible_words import readable_counts, visible_words
 from edge_gateway.text.analyzer import Word
 from edge_gateway.text.identifiers import identifiers
 

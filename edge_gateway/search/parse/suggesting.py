@@ -11,7 +11,7 @@ from edge_gateway.search.parse.prefixes import completions
 from edge_gateway.search.parse.syntax import MAX_QUERY_CHARACTERS
 from edge_gateway.search.query import term_of
 from edge_gateway.search.scope import Scope
-from edge_gateway.search.visibility import Forms, usual_words
+from edge_gateway.search.visible_words import Forms, usual_words
 from edge_gateway.text.folding import fold
 
 SUGGESTIONS = 8

@@ -9,7 +9,7 @@ from edge_gateway.learned.meaning.state import Topic
 from edge_gateway.models.encoder import Vectors
 from edge_gateway.search.results import TopicShare
 from edge_gateway.search.scope import Scope
-from edge_gateway.search.visibility import visible_terms, visible_words
+from edge_gateway.search.visible_words import visible_terms, visible_words
 
 _LABEL_WORDS = 3
 _LEAST_SHARE = 0.005

@@ -6,7 +6,7 @@ from typing import TypeVar
 from edge_gateway.search.scope import Scope
 from edge_gateway.search.understand.expansion import Related
 from edge_gateway.search.understand.weighting import Weighted
-from edge_gateway.search.visibility import visible_words
+from edge_gateway.search.visible_words import visible_words
 
 Added = TypeVar("Added", Related, Weighted)
 

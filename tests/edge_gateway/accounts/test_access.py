@@ -37,7 +37,7 @@ def test_a_user_who_may_read_little_still_gets_full_pages(gateway):
 
 
 def test_the_card_is_checked_even_if_the_host_ignores_the_filter(gateway, monkeypatch):
-    for module in ("scope", "visibility"):
+    for module in ("scope", "visible_words"):
         monkeypatch.setattr(f"edge_gateway.search.{module}.read_filter", lambda user: ())
     for mode in ("smart", "keyword"):
         assert found(gateway, "report", user="reader", mode=mode) == ["open"]

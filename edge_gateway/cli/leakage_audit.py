@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from edge_gateway.cli.options import cli, collection_option, json_option, open_services
+from edge_gateway.cli.options import cli, collection_option, json_option, open_registry
 
 if TYPE_CHECKING:
     from edge_gateway.evaluation.leakage.report import Audit
@@ -31,11 +31,11 @@ def audit(collection: str, references: tuple[Path, ...], as_json: bool) -> None:
     from edge_gateway.ingest.files import ReadOptions, parse_all
     from edge_gateway.ingest.folders.walk import FileWalk
 
-    services = open_services()
+    registry = open_registry()
     with progress_bar("Reading the reference", "bytes") as progress:
-        files = FileWalk(references, [services.home.path]).read(ReadOptions(), progress)
+        files = FileWalk(references, [registry.home.path]).read(ReadOptions(), progress)
         reference = parse_all(files, ReadOptions()) if references else None
-        found = report.audit(services.registry.open(collection), reference)
+        found = report.audit(registry.open(collection), reference)
     if as_json:
         print_json(found)
         return
@@ -62,7 +62,7 @@ def _print_audit(found: "Audit") -> None:
         for item in found.holdings
     ]
     print_table([("kind", "count", "bytes", "different sizes", "smallest", "largest"), *rows], "  ")
-    if scheme_named(found.scheme).is_knn:
+    if scheme_named(found.scheme).host_index == "vectors":
         click.echo("\nIt also holds each document's vector under secure kNN. This audit does not test those.")
     elif not found.keyed_tokens:
         click.echo("\nThat is all: it holds no tokens, so there is nothing to match words to.")

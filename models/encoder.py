@@ -25,7 +25,7 @@ _MODEL_FILES = ("onnx/model_quantized.onnx", "model_quantized.onnx", "onnx/model
 def unit(vectors: NDArray[np.generic]) -> Vectors:
     """Scale each vector to length 1. A zero vector stays zero."""
     floats = np.asarray(vectors, dtype=np.float32)
-    scaled: Vectors = floats / np.maximum(np.linalg.norm(floats, axis=-1, keepdims=True), 1e-12)
+    scaled: Vectors = floats / np.maximum(np.sqrt(np.vecdot(floats, floats)), 1e-12)[..., None]
     return scaled
 
 

@@ -55,7 +55,7 @@ class Lesk:
     def __init__(self, lexicon: Lexicon, vectors: WordVectors) -> None:
         self._vectors = vectors
         # A bound method would make a cycle, which would keep outdated vectors in memory.
-        self._signatures = lru_cache(maxsize=1024)(partial(_sign, lexicon, vectors))
+        self._signatures = lru_cache(maxsize=2048)(partial(_sign, lexicon, vectors))
 
     def choose(self, word: str, context: Sequence[str]) -> Choice | None:
         """The likeliest sense that is not a name, or `None` if WordNet has none."""
@@ -92,15 +92,12 @@ def _sign(lexicon: Lexicon, word_vectors: WordVectors, word: str) -> _Signatures
         return None
     own = {stem(part) for part in word.split()}
     parts = [_words_of(sense.synset, own | {stem(sense.lemma)}) for sense in senses]
-    centroid = word_vectors.centroid
-    vectors = [
-        centroid(gloss) + centroid(examples) / 2 + centroid(related) for gloss, examples, related in parts
-    ]
+    centroids = word_vectors.centroids(words for own_parts in parts for words in own_parts)
     return _Signatures(
         senses,
         [frozenset(map(stem, gloss)) for gloss, _, _ in parts],
         [frozenset(map(stem, examples + related)) for _, examples, related in parts],
-        unit(np.array(vectors)),
+        unit(centroids[0::3] + centroids[1::3] / 2 + centroids[2::3]),
         np.array([_prior(sense, word) for sense in senses], dtype=np.float32),
     )
 

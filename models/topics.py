@@ -26,10 +26,16 @@ class TopicClassifier:
     def probabilities(
         self, rows: NDArray[np.intp], features: NDArray[np.uint32], weights: Vectors, count: int
     ) -> Vectors:
-        """The topics of `count` documents, given as a sparse matrix. The prior is uniform."""
-        places = np.searchsorted(self.features, features).clip(max=len(self.features) - 1)
-        evidence = self.log_likelihoods[places] * (weights * (self.features[places] == features))[:, None]
-        scores = np.stack([np.bincount(rows, column, count) for column in evidence.T], axis=1)
+        """The topics of `count` documents, given as a sparse matrix, row by row. The prior is uniform."""
+        order = features.argsort()  # Sorted features are found several times sooner.
+        places = np.empty(len(features), np.intp)
+        places[order] = self.features[:-1].searchsorted(features[order])
+        columns = np.arange(len(rows)) - rows.searchsorted(np.arange(count))[rows]
+        shape = count, columns.max(initial=0) + 1
+        padded_places, padded_weights = np.zeros(shape, np.intp), np.zeros(shape, np.float32)
+        padded_places[rows, columns] = places
+        padded_weights[rows, columns] = weights * (self.features[places] == features)
+        scores = (padded_weights[:, None] @ self.log_likelihoods.take(padded_places, axis=0))[:, 0]
         odds = np.exp(scores - scores.max(axis=1, keepdims=True))
         probabilities: Vectors = (odds / odds.sum(axis=1, keepdims=True)).astype(np.float32)
         return probabilities

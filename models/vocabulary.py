@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from .encoder import Vectors, unit
 
+_MEASURED = 256
+
 
 class Vocabulary:
     def __init__(
@@ -37,20 +39,31 @@ class Vocabulary:
 
     def vector_of(self, spelling: str) -> Vectors | None:
         row = self._rows.get(spelling)
-        return None if row is None else self._unit_vectors[row]
+        return None if row is None else unit(self.vectors[row])
 
     def nearest(self, vector: Vectors, count: int) -> list[tuple[str, float]]:
-        """The nearest spellings and their cosines, nearest first."""
-        if not len(self.vectors):
-            return []
-        cosines = self._unit_vectors @ vector
-        rows = np.argpartition(-cosines, min(count, len(cosines) - 1))[:count]
-        return [(self.spellings[row], float(cosines[row])) for row in rows[np.argsort(-cosines[rows])]]
+        """The nearest spellings and their cosines, nearest first. Only those with like signs are measured."""
+        rows = np.arange(len(self.vectors))
+        if len(rows) > _MEASURED:
+            mean, codes = self._signs
+            distances = np.bitwise_count(codes ^ _sign_words(vector - mean)[:, None]).sum(0, np.uint16)
+            rows = np.flatnonzero(distances <= int(np.bincount(distances).cumsum().searchsorted(_MEASURED)))
+        cosines = unit(self.vectors[rows]) @ vector if len(rows) else np.zeros(0)
+        return [(self.spellings[rows[n]], float(cosines[n])) for n in np.argsort(-cosines)[:count]]
 
     @cached_property
     def _rows(self) -> dict[str, int]:
         return {spelling: row for row, spelling in enumerate(self.spellings)}
 
     @cached_property
-    def _unit_vectors(self) -> Vectors:
-        return unit(self.vectors)
+    def _signs(self) -> tuple[Vectors, NDArray[np.uint64]]:
+        """The mean vector, and a column for each word that says where it lies above that."""
+        vectors = unit(self.vectors)
+        mean = vectors.mean(axis=0)
+        return mean, _sign_words(vectors - mean).T.copy()
+
+
+def _sign_words(vectors: Vectors) -> NDArray[np.uint64]:
+    is_above = np.zeros((*vectors.shape[:-1], -(-vectors.shape[-1] // 64) * 64), bool)
+    is_above[..., : vectors.shape[-1]] = vectors > 0
+    return np.packbits(is_above, axis=-1).view(np.uint64)

@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import compress
+from itertools import chain, compress
 from pathlib import Path
 
 import numpy as np
@@ -42,8 +42,15 @@ class WordVectors:
 
     def centroid(self, words: Iterable[str]) -> Vectors:
         """The weighted direction of the known words, or zero if none is known."""
-        rows = [row for row in map(self._row, words) if row is not None]
-        weights = _SMOOTHING / (_SMOOTHING + self.shares[rows])
+        vector: Vectors = self.centroids([words])[0]
+        return vector
+
+    def centroids(self, groups: Iterable[Iterable[str]]) -> Vectors:
+        known = [[row for row in map(self._row, words) if row is not None] for words in groups]
+        rows = np.fromiter(chain.from_iterable(known), np.intp)
+        owners = np.arange(len(known)).repeat(list(map(len, known)))
+        weights = np.zeros((len(known), len(rows)), np.float32)
+        weights[owners, np.arange(len(rows))] = _SMOOTHING / (_SMOOTHING + self.shares[rows])
         return unit(weights @ unit(self.matrix[rows]))
 
     def overlaid(self, words: Sequence[str], matrix: NDArray[np.int8], shares: Vectors) -> "WordVectors":

@@ -224,13 +224,19 @@ class Gateway:
         return collection_status(self._services, collection, self._acting(user))
 
     def work(
-        self, collection: str = DEFAULT_COLLECTION, *, refit: bool = False, progress: Progress = silent
+        self,
+        collection: str = DEFAULT_COLLECTION,
+        *,
+        refit: bool = False,
+        purge: bool = False,
+        progress: Progress = silent,
     ) -> None:
         """Finish the collection's background work, or wait for whoever is doing it.
 
         `refit` makes its topic shards or its vector space anew, due or not.
+        `purge` erases removed documents from the index now, and not within a day.
         """
-        self._services.jobs.work(collection, refit=refit, progress=progress)
+        self._services.jobs.work(collection, refit=refit, purge=purge, progress=progress)
 
     def prepare_models(self, *, load: bool = False, progress: Progress = silent) -> None:
         """Fetch and build the public models if they are missing. Smart search and `work` need them.

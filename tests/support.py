@@ -166,3 +166,12 @@ def program(name):
     if path := shutil.which(name):
         return path
     return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed.")
+
+
+def stored_ids(gateway, name="default"):
+    """One for each card that the backend holds, packed or not, whatever the index says."""
+    return sorted(card.id for cards in collection_of(gateway, name).records.all_cards() for card in cards)
+
+
+LONG = " ." * 5000
+"""With this after it, a text has a record of its own under every scheme."""

@@ -15,6 +15,7 @@ from edge_gateway.collection.reading import read_whole
 from edge_gateway.index import tree
 from edge_gateway.index.protocol import Answer, Index, Layer, Request
 from edge_gateway.records.cards import Card
+from edge_gateway.records.packs import PackedRecords
 from edge_gateway.vault.named_records import NamedValue
 
 
@@ -54,10 +55,13 @@ class _Salvaged:
         self._collection = collection
         self._original = original
         self._revisions: dict[str, int] = {}
+        self._packs: dict[Ref, int] = {}
         self._is_sound: dict[Ref, bool] = {}
 
     def scan(self, query: tree.Node) -> Iterator[Ref]:
-        refs = [card.ref(key) for key, card in stored_versions(self._original)[0].items()]
+        stored, _ = stored_versions(self._original)
+        self._packs = {card.ref(key): card.version.pack for key, card in stored.items()}
+        refs = list(self._packs)
         self._revisions = dict(refs)
         for ref in set(refs) - self._is_sound.keys():
             try:
@@ -69,6 +73,9 @@ class _Salvaged:
 
     def lookup(self, keys: Sequence[str], layer: Layer = Layer.WORDS) -> list[int | None]:
         return [self._revisions.get(key) for key in keys]
+
+    def packs(self, refs: Sequence[Ref]) -> dict[Ref, int]:
+        return {ref: self._packs[ref] for ref in refs if ref in self._packs}
 
     def search(self, requests: Sequence[Request]) -> list[Answer]:
         return [Answer({}, len(self._revisions)) for _ in requests]
@@ -109,7 +116,12 @@ def _can(read: Callable[[], object]) -> bool:
 def salvaged(collection: Collection) -> Collection:
     """The collection, to be copied from, as its whole records show it."""
     clone = copy.copy(collection)
-    clone.index = cast(Index, _Salvaged(clone, collection))
+    index = _Salvaged(clone, collection)
+    clone.index = cast(Index, index)
+    if isinstance(collection.records, PackedRecords):
+        clone.full_index = None  # Its vectors are made again.
+        clone.records = records = copy.copy(collection.records)
+        records.locate = index.packs
     clone.layout, clone.folder_readers, clone.erasures = (
         cast(NamedValue, _SalvagedValue(value)) for value in collection.values
     )

@@ -30,6 +30,8 @@ class CollectionStatus(Struct, frozen=True):
     """Those that it could not index. Both are for administrators only."""
     shards: list[Shard] = []
     """Topic shards, for administrators, who may read all of their words."""
+    has_older_index: bool = False
+    """Whether `migrate` would give this `sealed` collection a full index. For administrators."""
 
 
 def collection_status(services: Services, name: str, user: User) -> CollectionStatus:
@@ -71,6 +73,7 @@ def _for_administrator(status: CollectionStatus, scope: Scope, backend: str) -> 
         awaiting_backend=sum(not reason for reason in unfinished.values()),
         failures=failures,
         shards=_shards(scope),
+        has_older_index=collection.scheme == "sealed" and not collection.full_index,
     )
 
 

@@ -106,17 +106,18 @@ def _unindexed(collection: Collection, stored: Mapping[str, Card], refs: list[Re
         step.key for entry in collection.journal.entries() if not entry.settled for step in entry.steps
     }
     lacking -= {ref.key for ref in collection.current(list(lacking))}
-    return [ref.key for ref in collection.records.fetch_cards([stored[key].ref(key) for key in lacking])]
+    return [ref.key for ref in collection.records.stored([(key, stored[key].version) for key in lacking])]
 
 
 def _differences(collection: Collection, whole: Mapping[str, tuple[Card, Document]]) -> dict[str, str]:
     """A token index is not sealed, so each document is looked for by its readers and a few of its words."""
     faults, requests = {}, {}
+    cards = collection.with_meanings({key: card for key, (card, _) in whole.items()})
     for key, (card, document) in whole.items():
         try:
             if digest_of(document) != card.digest:
                 raise IntegrityError("A record differs from what was written.")
-            if card.vectors and not vectors_fit_card(card.version.text_bytes):
+            if cards[key].vectors and not vectors_fit_card(card.version.text_bytes):
                 collection.chunks(Part.VECTORS, [(card.ref(key), 0)])
         except IntegrityError as error:
             faults[key] = f"{error} It is that of {card.id!r}."

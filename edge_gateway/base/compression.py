@@ -8,6 +8,9 @@ import zstandard
 class _Contexts(threading.local):
     def __init__(self) -> None:
         self.compressor = zstandard.ZstdCompressor(level=3)
+        # Repeats among small numbers are mostly chance, and cost more to refer to than to spell out.
+        few_matches = zstandard.ZstdCompressionParameters.from_level(1, min_match=7)
+        self.number_compressor = zstandard.ZstdCompressor(compression_params=few_matches)
         self.decompressor = zstandard.ZstdDecompressor()
 
 
@@ -16,6 +19,10 @@ _contexts = _Contexts()
 
 def compress(data: bytes) -> bytes:
     return _contexts.compressor.compress(data)
+
+
+def compress_numbers(data: bytes) -> bytes:
+    return _contexts.number_compressor.compress(data)
 
 
 def decompress(data: bytes) -> bytes:

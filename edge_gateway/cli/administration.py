@@ -99,6 +99,11 @@ def status(collection: str | None, as_json: bool) -> None:
             click.echo(printable(f"\nTopic shards of {item.name}:"))
             for number, shard in enumerate(item.shards, 1):
                 click.echo(printable(f"{number:4} {shard.terms:7,} terms  {', '.join(shard.abstract)}"))
+        if item.has_older_index:
+            tell(
+                f"{item.name}: its index is of the first release, and slow for phrases, ranges and sorts."
+                " `edge-gateway migrate` makes a full one while it stays in use."
+            )
         if item.awaiting_backend:
             tell(f"{item.name}: the backend has not been seen to index {item.awaiting_backend:,} yet.")
         for problem in item.failures:
@@ -110,13 +115,14 @@ def status(collection: str | None, as_json: bool) -> None:
 @cli.command()
 @only_option
 @click.option("--refit", is_flag=True, help="Also make the topic shards or the vector space anew.")
-def work(collection: str | None, refit: bool) -> None:
+@click.option("--purge", is_flag=True, help="Also erase removed documents from the index now, not in a day.")
+def work(collection: str | None, refit: bool, purge: bool) -> None:
     """Finish background work now: vectors, training and clearing up."""
     from edge_gateway.cli.output import progress_bar
 
     services = open_services(with_models=True)
     for name in chosen_collections(services, collection):
-        services.jobs.work(name, refit=refit, progress=progress_bar)
+        services.jobs.work(name, refit=refit, purge=purge, progress=progress_bar)
 
 
 @cli.command("accept-rollback")

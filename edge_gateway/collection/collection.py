@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from itertools import islice
 
 from more_itertools import chunked
@@ -11,19 +10,23 @@ from edge_gateway.backends.protocols import Backend
 from edge_gateway.base.documents import MAX_TEXT_BYTES, encode_id
 from edge_gateway.base.errors import IntegrityError, TooLargeError
 from edge_gateway.base.refs import Ref
+from edge_gateway.collection.contents import in_pack
 from edge_gateway.collection.journal import Journal
 from edge_gateway.index.protocol import Layer, Request
 from edge_gateway.index.schemes import scheme_named
+from edge_gateway.index.sealed.index import FullIndex
+from edge_gateway.index.sealed.view import View
 from edge_gateway.index.tree import EVERYTHING, Node
-from edge_gateway.index.word_lists import WordLists
-from edge_gateway.records.cards import Card, card_batches
+from edge_gateway.index.word_lists import Dictionary, WordLists
+from edge_gateway.records.cards import NO_MEANING, Card, Meaning, card_batches, decode_meaning
+from edge_gateway.records.packs import PackedRecords
 from edge_gateway.records.store import Part, RecordStore, chunk_count
 from edge_gateway.text import analyzer
 from edge_gateway.vault.cache import Cache
-from edge_gateway.vault.catalogue import Spec
+from edge_gateway.vault.catalogue import FULL_INDEX, Spec
 from edge_gateway.vault.crypto.keys import Key, Prf
 from edge_gateway.vault.freshness import ROLLBACK_ADVICE, Freshness
-from edge_gateway.vault.leases import Lease, LeaseHeldError, LeaseLostError
+from edge_gateway.vault.leases import Lease
 from edge_gateway.vault.manifest import Kind, Manifest, ManifestStore
 from edge_gateway.vault.named_records import NamedRecords, NamedValue
 from edge_gateway.vault.vault import Vault, list_all
@@ -46,8 +49,13 @@ class Collection:
         self.vault = Vault(name, spec.id, spec.generation, Key(spec.key), backend.blobs, freshness, cache)
         self.manifests = ManifestStore(self.vault)
         self.index = scheme_named(spec.scheme).open(self.manifests, backend, self._bags)
+        self.full_index = FullIndex(self.manifests) if spec.index >= FULL_INDEX else None
+        """The index again, if it answers phrases, ranges and the like itself."""
+        self.index = self.full_index or self.index
         self.manifests.may_be_unwritten = spec.format == 1 and self.index.restricted is not None
         self.records = RecordStore(self.vault)
+        if self.full_index:
+            self.records = PackedRecords(self.vault, self.full_index.packs, self._is_in_use)
         self.journal = Journal(self.vault)
         self.word_lists = WordLists(self.manifests)
         self.layout = NamedValue(self.manifests, Kind.LAYOUT)
@@ -68,11 +76,6 @@ class Collection:
         if not self.manifests.may_be_unwritten:
             self.manifests.create()
         self.index.create()
-
-    def merge_segments(self) -> None:
-        """For after a bulk load. It is left to a job runner that is at work."""
-        with suppress(LeaseHeldError, LeaseLostError), self.manifests.job_lease(waits=False) as lease:
-            self.index.maintain(lease)
 
     def is_due_a_check(self) -> bool:
         """True once an hour, for the clearing up that is too slow or too rarely needed for every pass."""
@@ -116,8 +119,7 @@ class Collection:
         wanted = list(refs)
         found = dict(at_hand or {})
         while wanted:
-            sealed = self.records.fetch_cards([ref for ref in wanted if ref not in found])
-            found |= {ref: self.records.unseal_card(ref, blob) for ref, blob in sealed.items()}
+            found |= self.records.cards([ref for ref in wanted if ref not in found])
             cards |= self._fresh({ref.key: found[ref] for ref in wanted if ref in found})
             lacking = [ref for ref in wanted if ref.key not in cards]
             wanted = self.current([ref.key for ref in lacking])
@@ -136,6 +138,25 @@ class Collection:
             if basis and card.basis == basis and card.ref(key) not in cached:
                 cache.put((key, "card"), card, card.size)
         return cards
+
+    def meanings(self, refs: Sequence[Ref], view: View | None = None) -> dict[Ref, Meaning]:
+        """From a full index, for those versions that the job runner has reached."""
+        assert self.full_index
+        notes = (view or self.full_index.view()).notes(refs, Layer.CONCEPTS)
+        return {ref: decode_meaning(note) for ref, note in notes.items()}
+
+    def with_meanings(self, cards: Mapping[str, Card]) -> dict[str, Card]:
+        """With their sketches and vectors, which a packed card does not have itself."""
+        if not (self.full_index and cards):
+            return dict(cards)
+        meanings = self.meanings([card.ref(key) for key, card in cards.items()])
+        return {
+            key: card.with_meaning(meanings.get(card.ref(key), NO_MEANING)) for key, card in cards.items()
+        }
+
+    def dictionary(self) -> Dictionary:
+        """The words as they were written."""
+        return self.full_index.view().dictionary() if self.full_index else self.word_lists.dictionary()
 
     def checked_cards(self, refs: Sequence[Ref]) -> dict[str, Card | IntegrityError]:
         """As `cards`, but a fault takes the place of its card, and spoils no other."""
@@ -157,7 +178,7 @@ class Collection:
             return min(card.version.text_bytes, limit or MAX_TEXT_BYTES)
 
         for cards in card_batches(self.cards(refs), wanted_bytes, _TEXT_BYTES_AT_ONCE):
-            texts = self.whole(Part.TEXT, {card.ref(key): wanted_bytes(card) for key, card in cards.items()})
+            texts = self.whole(Part.TEXT, cards, limit)
             for key, card in cards.items():
                 ref = card.ref(key)
                 if ref in texts:
@@ -182,12 +203,22 @@ class Collection:
             raise self._missing(part)
         return chunks
 
-    def whole(self, part: Part, sizes: Mapping[Ref, int]) -> dict[Ref, bytes]:
-        """The chunks that hold so many bytes of each, joined. A superseded version is left out."""
+    def whole(self, part: Part, cards: Mapping[str, Card], limit: int | None = None) -> dict[Ref, bytes]:
+        """Each one's text or original, or enough chunks for `limit` bytes. A superseded one is left out."""
+        at_hand: dict[Ref, bytes] = {}
+        sizes: dict[Ref, int] = {}
+        for key, card in cards.items():
+            version = card.version
+            is_text = part is Part.TEXT
+            if (data := card.text if is_text else card.original) is not None:
+                at_hand[card.ref(key)] = data
+            else:
+                size = version.text_bytes if is_text else version.original_bytes or 0
+                sizes[card.ref(key)] = min(size, limit or size)
         wanted = [(ref, chunk) for ref, size in sizes.items() for chunk in range(chunk_count(size))]
         chunks = iter(self.chunks(part, wanted))
         found = {ref: list(islice(chunks, chunk_count(size))) for ref, size in sizes.items()}
-        return {ref: b"".join(filter(None, own)) for ref, own in found.items() if None not in own}
+        return at_hand | {ref: b"".join(filter(None, own)) for ref, own in found.items() if None not in own}
 
     def destroy(self) -> None:
         """Delete all of this generation. Only for one that a committed catalogue has let go."""
@@ -195,6 +226,9 @@ class Collection:
         labels = (listed.label for listed in list_all(self.vault.blobs, f"{self.vault.prefix}/"))
         for some in chunked(labels, _DELETED_PER_CALL):
             self.vault.blobs.delete(some)
+
+    def _is_in_use(self, pack: int) -> bool:
+        return self.count(in_pack(pack)) > 0
 
     def _bags(self, refs: Sequence[Ref]) -> dict[Ref, Mapping[str, int]]:
         bags = {ref: bag for ref in refs if (bag := self.vault.cache.get((ref, "bag"))) is not None}
@@ -205,6 +239,8 @@ class Collection:
 
     def _fresh(self, cards: dict[str, Card]) -> dict[str, Card]:
         """Drop cards older than one already seen, and remember those that are newer."""
+        if self.full_index:  # Its manifest is checked instead.
+            return cards
         floors = self.vault.freshness.floors(cards)
         versions = [(key, card.version, floors.get(key, 0)) for key, card in cards.items()]
         # Skipping first versions keeps a recovered gateway from writing to disk on every search.

@@ -18,7 +18,8 @@ from edge_gateway.base.refs import Ref
 from edge_gateway.collection.collection import Collection
 from edge_gateway.collection.journal import JournalEntry, Step, check_not_abandoned
 from edge_gateway.index.protocol import NO_ENTRY, Change, Entry, Layer
-from edge_gateway.records.cards import Version
+from edge_gateway.index.sealed.segment.building import Built
+from edge_gateway.records.cards import Version, revision_of
 from edge_gateway.records.passages import passage_count, passage_ref
 from edge_gateway.vault.leases import Lease
 from edge_gateway.vault.manifest import ABANDONED_SECONDS, Manifest
@@ -31,11 +32,17 @@ class Write(NamedTuple):
 
 
 def commit(
-    collection: Collection, writes: Sequence[Write], runs: Mapping[str, int] | None = None
+    collection: Collection,
+    writes: Sequence[Write],
+    *,
+    runs: Mapping[str, int] | None = None,
+    packs: Mapping[str, bytes] = {},
+    segment: Built | None = None,
 ) -> list[bool]:
     """Make the writes durable and searchable. False means that another writer came first.
 
-    `runs` are the new versions' words as they were written, for the word lists.
+    For a full index, the new versions come as sealed `packs` and a `segment`. For any other, `runs` are their
+    words as they were written, for the word lists.
     """
     if not writes:
         return []
@@ -43,22 +50,29 @@ def commit(
     collection.require_room(sum(bool(step.new) - bool(step.old) for step in steps))
     collection.word_lists.merge_backlog()
     entry = collection.journal.begin(steps)
-    word_lists = []
-    if records := {label: blob for write in writes for label, blob in write.records.items()}:
-        words = collection.word_lists.seal(runs or {}, len(writes))
-        word_lists.append(words)
-        collection.vault.blobs.put(records | {words.label: words.sealed})
+    records = {**packs, **{label: blob for write in writes for label, blob in write.records.items()}}
+    word_lists = [collection.word_lists.seal(runs, len(writes))] if records and runs is not None else []
+    if records:
+        collection.vault.blobs.put(records | {words.label: words.sealed for words in word_lists})
 
     def amend(manifest: Manifest) -> None:
         check_not_abandoned(entry.started)
         manifest.require_open(entry.started)
-        collection.word_lists.records.name(manifest, word_lists)
+        if word_lists:
+            collection.word_lists.records.name(manifest, word_lists)
         manifest.removals += any(step.new is None for step in steps)
 
-    changes = [Change(step.key, _revision(step.old), _revision(step.new), terms) for step, _, terms in writes]
-    outcomes = collection.index.commit(changes, amend=amend)
+    changes = [
+        Change(step.key, revision_of(step.old), revision_of(step.new), terms) for step, _, terms in writes
+    ]
+    if collection.full_index:
+        outcomes = collection.full_index.commit(changes, amend=amend, built=segment)
+    else:
+        outcomes = collection.index.commit(changes, amend=amend)
     committed = [step for step, won in zip(steps, outcomes, strict=True) if won]
-    collection.vault.freshness.raise_floors({step.key: _floor_after(step, entry) for step in committed})
+    # A full index vouches for its versions itself. Floors only keep a rebuild from reviving retired ones.
+    superseding = [step for step in committed if step.old or not collection.full_index]
+    collection.vault.freshness.raise_floors({step.key: _floor_after(step, entry) for step in superseding})
     delete_versions(collection, [(step.key, step.old) for step in committed if step.old])
     collection.records.delete(
         (step.key, step.new) for step, won in zip(steps, outcomes, strict=True) if step.new and not won
@@ -79,16 +93,16 @@ def recover(collection: Collection, entry: JournalEntry, lease: Lease[Manifest])
     pairs = list(zip(entry.steps, revisions, strict=True))
     if (restricted := collection.index.restricted) and not entry.settled:
         # Only where the index shows the step's other version: an entry that it lacks may be hidden.
-        outcomes = [(step.key, step.old) for step, now in pairs if now == _revision(step.new)]
+        outcomes = [(step.key, step.old) for step, now in pairs if now == revision_of(step.new)]
         outcomes += [
-            (step.key, step.new) for step, now in pairs if is_abandoned and now == _revision(step.old)
+            (step.key, step.new) for step, now in pairs if is_abandoned and now == revision_of(step.old)
         ]
         restricted.forget([Ref(key, version.revision) for key, version in outcomes if version])
     # A revision that has left the index never returns, so this is safe at any time.
     retired = [(step.key, step.old) for step, now in pairs if step.old and now != step.old.revision]
     collection.vault.freshness.raise_floors({key: version.stamp + 1 for key, version in retired})
     delete_versions(collection, retired)
-    undone = [step for step, now in pairs if now != _revision(step.new)]
+    undone = [step for step, now in pairs if now != revision_of(step.new)]
     closed = entry.settled or is_abandoned or not undone
     if closed:
         delete_versions(collection, [(step.key, step.new) for step in undone if step.new])
@@ -113,14 +127,10 @@ def delete_concepts(collection: Collection, versions: Sequence[tuple[str, Versio
     entries = [
         passage_ref(Ref(key, version.revision), number)
         for key, version in versions
-        for number in range(passage_count(version.text_bytes))
+        for number in range(1 if collection.full_index else passage_count(version.text_bytes))
     ]
     found = collection.index.lookup([entry.key for entry in entries], Layer.CONCEPTS) if entries else []
     if stale := [
         Change(key, now, None) for (key, rev), now in zip(entries, found, strict=True) if now == rev
     ]:
         collection.index.commit(stale, Layer.CONCEPTS)
-
-
-def _revision(version: Version | None) -> int | None:
-    return version.revision if version else None

@@ -54,17 +54,10 @@ def _read_as_stored(collection: Collection, user: User, document_id: str) -> tup
 
 def read_whole(collection: Collection, cards: Mapping[str, Card]) -> dict[str, FileDocument]:
     """By key. A version that has been superseded meanwhile is left out."""
-    texts = collection.whole(
-        Part.TEXT, {card.ref(key): card.version.text_bytes for key, card in cards.items()}
-    )
-    sizes = {
-        card.ref(key): size
-        for key, card in cards.items()
-        if (size := card.version.original_bytes) is not None
-    }
-    originals = {ref: text for ref, text in texts.items() if ref not in sizes} | collection.whole(
-        Part.ORIGINAL, sizes
-    )
+    texts = collection.whole(Part.TEXT, cards)
+    apart = {key: card for key, card in cards.items() if card.version.original_bytes is not None}
+    originals = {ref: text for ref, text in texts.items() if ref.key not in apart}
+    originals |= collection.whole(Part.ORIGINAL, apart)
     return {
         key: FileDocument(
             id=card.id,

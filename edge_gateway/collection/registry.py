@@ -2,19 +2,23 @@
 
 import threading
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from edge_gateway.backends.errors import BackendError
 from edge_gateway.backends.protocols import Backend
+from edge_gateway.base.children import Children
 from edge_gateway.base.documents import check_name
 from edge_gateway.base.errors import ConfigError, FormatError, NotFoundError, RootKeyError
 from edge_gateway.base.failures import EXPECTED
 from edge_gateway.base.home import Home
+from edge_gateway.collection import packing
 from edge_gateway.collection.collection import Collection
+from edge_gateway.collection.grouping import WriteQueue
 from edge_gateway.index.schemes import PLAIN, default_scheme
 from edge_gateway.text import analyzer
 from edge_gateway.vault.cache import Cache
 from edge_gateway.vault.catalogue import (
+    FULL_INDEX,
     Catalogue,
     Contents,
     MissingError,
@@ -63,6 +67,8 @@ class CollectionRegistry:
         self._backends: dict[str, Backend] = {}
         self._open: dict[str, tuple[Collection, float]] = {}
         self._listed: dict[str, float] = {}
+        self._queues: dict[tuple[str, str], WriteQueue[Any, Any]] = {}
+        self.helpers = Children(packing.COMMAND)
         self._cache = Cache(home.config.search.cache_megabytes << 20)
 
     def require_root_key(self) -> None:
@@ -149,6 +155,8 @@ class CollectionRegistry:
             catalogue.unlist(name, spec.id)
 
     def collection(self, name: str, spec: Spec, backend: str) -> Collection:
+        if spec.index > FULL_INDEX:
+            raise FormatError(f"The collection {name!r} has index format {spec.index}. Upgrade Edge Gateway.")
         return Collection(name, spec, backend, self.backend(backend), self.freshness, self._cache)
 
     def current_generation(self, name: str, entry: CatalogueEntry) -> Collection:
@@ -184,12 +192,16 @@ class CollectionRegistry:
                 self._backends[reference] = tapped(connect(self.home, reference))
             return self._backends[reference]
 
+    def write_queue(self, name: str, kind: str) -> WriteQueue[Any, Any]:
+        return self._queues.setdefault((name, kind), WriteQueue())
+
     def close(self) -> None:
         with self._lock:
             self._open.clear()
             while self._backends:
                 self._backends.popitem()[1].close()
             self.freshness.close()
+            self.helpers.close()
 
     def _follow(self, name: str, entry: CatalogueEntry) -> CatalogueEntry | None:
         """From the entry that a move left behind to the current one. `None` if it has been dropped."""

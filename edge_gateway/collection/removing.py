@@ -42,7 +42,7 @@ def remove(collection: Collection, ids: Sequence[str], user: User) -> list[str]:
                 if user.may_read(card.readers):
                     steps.append(Step(key, card.version, None))
             elif user.role == "admin":
-                steps.append(Step(key, _widest_version(refs[key]), None))
+                steps.append(Step(key, _widest_version(collection, refs[key]), None))
             else:
                 raise card
         outcomes = commit(collection, [Write(step) for step in steps])
@@ -135,6 +135,7 @@ def _decode(stored: bytes | None) -> set[str]:
     return decode_versioned(stored, _Owed, _FORMAT, "The list of documents to erase").ids if stored else set()
 
 
-def _widest_version(ref: Ref) -> Version:
+def _widest_version(collection: Collection, ref: Ref) -> Version:
     """Cover every record that a version can have, for one whose card no longer says."""
-    return Version(ref.revision, 0, 0, documents.MAX_TEXT_BYTES, documents.MAX_ORIGINAL_BYTES)
+    pack = collection.full_index.packs([ref]).get(ref, 0) if collection.full_index else 0
+    return Version(ref.revision, 0, 0, documents.MAX_TEXT_BYTES, documents.MAX_ORIGINAL_BYTES, pack)

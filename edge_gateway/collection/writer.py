@@ -2,40 +2,48 @@
 
 import dataclasses
 import logging
-import sqlite3
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from functools import partial
+from functools import cache, partial
 from itertools import chain
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from more_itertools import chunked
 
-from edge_gateway.accounts.access import User, readers_of
+from edge_gateway.accounts.access import User
 from edge_gateway.base import documents
 from edge_gateway.base.batching import batches
+from edge_gateway.base.children import CORES
 from edge_gateway.base.documents import AddReport, Document, Problem
-from edge_gateway.base.errors import ConflictError, ForbiddenError, GatewayError, InputError, IntegrityError
+from edge_gateway.base.errors import GatewayError, InputError
+from edge_gateway.base.seen import Seen
 from edge_gateway.collection import removing
 from edge_gateway.collection.collection import Collection
-from edge_gateway.collection.commit import Write
-from edge_gateway.collection.inherited_readers import Readers, hidden_readers
-from edge_gateway.collection.preparing import Batch, Checked, check
+from edge_gateway.collection.preparing import check
+from edge_gateway.collection.putting import Attempt, Outcome, Put, keyed_for, store
 from edge_gateway.collection.reading import no_such_document
 from edge_gateway.collection.registry import CollectionRegistry
-from edge_gateway.collection.revising import Current, Decide, Revised, Revision
+from edge_gateway.collection.revising import Current, Decide, Decision, Revised, Revision
 from edge_gateway.collection.succession import Written, write_to_current
-from edge_gateway.records.cards import Card
 
 Result = TypeVar("Result")
 
 _BATCH_DOCUMENTS = 5000
 _BATCH_BYTES = 16 << 20
-_ATTEMPTS = 20
-_BUSY = "Other writers kept changing the document. Try again."
+_MOST_AHEAD = 8
+_LARGEST_GROUPED = 256 << 10
 
-_Outcome = bool | Problem | GatewayError
-"""Whether a document changed, or why it was not stored."""
+
+class _Planned(NamedTuple):
+    puts: list[Put]
+    attempts: list[Attempt]
+    """One, if it was planned ahead."""
+
+
+class _Revised(NamedTuple):
+    outcome: Revised | GatewayError
+    written: Written[None]
 
 
 class Writer:
@@ -55,20 +63,30 @@ class Writer:
     def add(self, items: Iterable[Document | Problem]) -> AddReport:
         """Add documents. One that cannot be added is reported, and stops no other."""
         report = AddReport()
-        for batch in batches(self._checked(items, report), _size_of, _BATCH_BYTES, _BATCH_DOCUMENTS):
-            for checked, outcome in zip(batch, self._store(batch), strict=True):
-                if isinstance(outcome, GatewayError):
-                    report.note(Problem(checked.document.id, "failed", str(outcome)))
-                elif isinstance(outcome, Problem):
-                    report.note(outcome)
-                else:
+        found = batches(self._checked(items, report), _size_of, _BATCH_BYTES, _BATCH_DOCUMENTS)
+        for puts, attempts in self._planned(found):
+            ids = [put.checked.document.id for put in puts]
+            outcomes = dict(zip(ids, self._store(puts.copy, attempts), strict=True))
+            self._on_write("write", [name for name, outcome in outcomes.items() if outcome is True])
+            for name, outcome in outcomes.items():
+                if isinstance(outcome, bool):
                     report.indexed += outcome
                     report.unchanged += not outcome
+                else:
+                    report.note(
+                        outcome if isinstance(outcome, Problem) else Problem(name, "failed", str(outcome))
+                    )
         return report
 
     def put(self, document: Document) -> bool:
         """Add one document, or raise. Return whether anything changed."""
-        (outcome,) = self._store([check(self.collection, document)])
+        put = Put(check(self.collection, document), self._user)
+        write = partial(self._store, planned=[])
+        if _size_of(put) > _LARGEST_GROUPED:
+            (outcome,) = write(lambda: [put])
+        else:
+            outcome = self._registry.write_queue(self._name, "put").submit(document.id, put, write)
+        self._on_write("write", [document.id] if outcome is True else [])
         if isinstance(outcome, Problem):
             raise InputError(f"{outcome.name}: {outcome.reason}")
         if isinstance(outcome, GatewayError):
@@ -79,21 +97,27 @@ class Writer:
         self, decisions: Mapping[str, Decide], action: str = "write"
     ) -> dict[str, Revised | GatewayError]:
         """Write, remove or leave each of these ids, by what is there."""
-        revision = Revision(self._user, decisions)
-        written = self._write(revision.run)
+        asked = [Decision(name, decide, self._user) for name, decide in decisions.items()]
+        if len(asked) == 1:
+            queue = self._registry.write_queue(self._name, "revise")
+            results: list[_Revised] = [queue.submit(asked[0].id, asked[0], self._revise)]
+        else:
+            results = self._revise(asked.copy)
+        outcomes = {name: result.outcome for name, result in zip(decisions, results, strict=True)}
         made = {
             name: one
-            for name, one in revision.outcomes.items()
+            for name, one in outcomes.items()
             if isinstance(one, Revised) and one.before != one.after
         }
         self._on_write(action, [name for name, one in made.items() if one.after])
         gone = [name for name, one in made.items() if not one.after]
         self._on_write("remove", gone)
-        self._erase_old_copies(written, gone)
-        return revision.outcomes
+        if gone:
+            self._erase_old_copies(results[0].written, gone)
+        return outcomes
 
     def set_readers(self, document_id: str, allow: frozenset[str]) -> None:
-        def decide(current: Current | None) -> Document:
+        def decide(_: Collection, current: Current | None) -> Document:
             if current is None:
                 raise no_such_document(self._name, document_id)
             return dataclasses.replace(current.read(), allow=allow)
@@ -134,92 +158,53 @@ class Writer:
         if warning := copies.warning():
             logging.getLogger(__name__).warning(warning)
 
-    def _checked(self, items: Iterable[Document | Problem], report: AddReport) -> Iterator[Checked]:
+    def _checked(self, items: Iterable[Document | Problem], report: AddReport) -> Iterator[Put]:
         """Those that can be stored. The others go into the report."""
         collection = self.collection
-        # The keys seen so far go to a temporary database, which spills to disk as it grows.
-        with closing(sqlite3.connect("")) as seen:
-            seen.execute("CREATE TABLE seen (key PRIMARY KEY) WITHOUT ROWID")
+        with closing(Seen()) as seen:
             for item in items:
                 if isinstance(item, Problem):
                     report.note(item)
                     continue
                 try:
                     checked = check(collection, item)
-                    if not seen.execute("INSERT OR IGNORE INTO seen VALUES (?)", (checked.key,)).rowcount:
+                    if not seen.is_new(checked.key):
                         raise InputError("An earlier document in this run has the same id, and was kept.")
                 except InputError as error:
                     report.note(Problem(item.id[: documents.MAX_ID_BYTES], "failed", str(error)))
                     continue
-                yield checked
+                yield Put(checked, self._user)
 
-    def _store(self, batch: Sequence[Checked]) -> list[_Outcome]:
-        def store(collection: Collection) -> list[_Outcome]:
-            is_keyed = batch[0].key == collection.key_of(batch[0].document.id)
-            keyed = batch if is_keyed else [check(collection, checked.document) for checked in batch]
-            outcomes: dict[str, _Outcome] = {}
-            for _ in range(_ATTEMPTS):
-                if due := [checked for checked in keyed if checked.key not in outcomes]:
-                    outcomes |= self._attempt(collection, due)
-            return [outcomes.get(checked.key, ConflictError(_BUSY)) for checked in keyed]
+    def _planned(self, batches: Iterable[list[Put]]) -> Iterator[_Planned]:
+        """Helpers work on the next full batches while one is being committed."""
+        ahead: deque[_Planned] = deque()
+        for puts in batches:
+            size = sum(map(_size_of, puts))
+            is_full = len(puts) == _BATCH_DOCUMENTS or size >= _BATCH_BYTES
+            collection = self.collection
+            if collection.full_index and CORES > 1 and (is_full or ahead) and size < 2 * _BATCH_BYTES:
+                attempt = Attempt(collection, keyed_for(collection, puts))
+                attempt.batch.start(self._registry.helpers)
+                ahead.append(_Planned(puts, [attempt]))
+                if len(ahead) > min(CORES, _MOST_AHEAD):
+                    yield ahead.popleft()
+            else:
+                ahead.append(_Planned(puts, []))
+                while ahead:
+                    yield ahead.popleft()
+        yield from ahead
 
+    def _store(self, take: Callable[[], Sequence[Put]], planned: list[Attempt]) -> list[Outcome]:
+        results = self.in_current_generation(lambda collection: store(collection, take(), planned))
         # A write that was copied to the next generation is unchanged there, and still counts as a change.
-        outcomes = [
-            tries[-1] or True in tries for tries in zip(*self.in_current_generation(store), strict=True)
-        ]
-        self._on_write(
-            "write",
-            [one.document.id for one, outcome in zip(batch, outcomes, strict=True) if outcome is True],
-        )
-        return outcomes
+        return [tries[-1] or True in tries for tries in zip(*results, strict=True)]
 
-    def _attempt(self, collection: Collection, due: Sequence[Checked]) -> dict[str, _Outcome]:
-        """The outcome of each document, but for those on which another writer came first."""
-        keys = [checked.key for checked in due]
-        batch = Batch(collection)
-        previous = collection.checked_cards(collection.current(keys))
-        floors = collection.vault.freshness.floors(keys)
-        hidden = hidden_readers(collection, [one.key for one in due if one.document.allow is None], previous)
-        plans = {
-            one.key: self._plan(
-                batch, one, previous.get(one.key), hidden.get(one.key), floors.get(one.key, 0)
-            )
-            for one in due
-        }
-        writes = [plan for plan in plans.values() if isinstance(plan, Write)]
-        outcomes: dict[str, _Outcome] = {
-            key: plan for key, plan in plans.items() if not isinstance(plan, Write)
-        }
-        return outcomes | {
-            write.step.key: True for write, won in zip(writes, batch.commit(writes), strict=True) if won
-        }
-
-    def _plan(
-        self,
-        batch: Batch,
-        checked: Checked,
-        old: Card | IntegrityError | None,
-        hidden: Readers | IntegrityError | None,
-        floor: int,
-    ) -> Write | _Outcome:
-        document = checked.document
-        if isinstance(old, IntegrityError):  # Its readers are unknown, so replacing it could expose it.
-            return IntegrityError(f"{old} Remove this document, then add it again.")
-        if old is None and document.filename and not (document.text.strip() or document.title):
-            return Problem(document.id, "skipped", "The file is empty: it holds no text.")
-        if isinstance(hidden, IntegrityError):
-            return hidden
-        kept = hidden or (old.readers if old else ())
-        if not self._user.may_read(kept) or (old and not self._user.may_read(old.readers)):
-            return ForbiddenError(f"The user {self._user.name!r} may not write to this id.")
-        readers = kept if document.allow is None else readers_of(document.allow)
-        if old and (old.digest, old.readers, old.source) == (checked.digest, readers, checked.source):
-            return False
-        try:
-            return batch.write(checked, old.version if old else None, floor, readers)
-        except InputError as error:
-            return error
+    def _revise(self, take: Callable[[], Sequence[Decision]]) -> list[_Revised]:
+        revision = cache(lambda: Revision(take(), self._registry.helpers))
+        written = self._write(lambda collection: revision().run(collection))
+        return [_Revised(revision().outcomes[decision.id], written) for decision in take()]
 
 
-def _size_of(checked: Checked) -> int:
+def _size_of(put: Put) -> int:
+    checked = put.checked
     return len(checked.text) + len(checked.metadata) + len(checked.original or b"")

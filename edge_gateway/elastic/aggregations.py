@@ -1,9 +1,11 @@
-"""`terms` aggregations and simple metrics, counted at the gateway over every match, and so exact."""
+"""`terms` aggregations and simple metrics, counted over the columns of every match, and so exact."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, Protocol
 
+import numpy as np
+
+from edge_gateway.base.arrays import Indices, starts_of
 from edge_gateway.elastic import dates
 from edge_gateway.elastic.errors import (
     EsError,
@@ -19,45 +21,55 @@ from edge_gateway.elastic.errors import (
 )
 from edge_gateway.elastic.fields import Comparable, Field
 from edge_gateway.elastic.index import Index
-from edge_gateway.elastic.sources import Stored
+from edge_gateway.index.columns import Column, Matched, Values
 
 MAX_BUCKETS = 65_536
-_METRICS: dict[str, Callable[[Sequence[Any]], float | None]] = {
-    "min": lambda values: float(min(values)) if values else None,
-    "max": lambda values: float(max(values)) if values else None,
-    "sum": lambda values: float(sum(values)),
-    "avg": lambda values: sum(values) / len(values) if values else None,
+_METRICS: dict[str, Callable[[Values], float | None]] = {
+    "min": lambda values: float(values.min()) if len(values) else None,
+    "max": lambda values: float(values.max()) if len(values) else None,
+    "sum": lambda values: float(values.sum(dtype=np.float64)),
+    "avg": lambda values: float(values.sum(dtype=np.float64)) / len(values) if len(values) else None,
     "value_count": len,
-    "cardinality": lambda values: len(set(values)),
+    "cardinality": lambda values: len(np.unique(values)),
 }
 
-Row = dict[Field, list[Comparable]]
-"""One document's values, in the fields that the aggregations need."""
+
+class _Run:
+    """One pass of the aggregations over the matches."""
+
+    def __init__(self, matched: Matched) -> None:
+        self._columns = matched.columns
+        self._filled: dict[tuple[Field, Comparable], Column] = {}
+        self._buckets = 0
+
+    def column(self, field: Field, missing: Comparable) -> Column:
+        if missing is None:
+            return self._columns[field]
+        if (field, missing) not in self._filled:
+            self._filled[field, missing] = self._columns[field].filled(missing)
+        return self._filled[field, missing]
+
+    def make_room(self, buckets: int) -> None:
+        """Nested in each other, `terms` multiply their buckets."""
+        self._buckets += buckets
+        if self._buckets > MAX_BUCKETS:
+            raise EsError("too_many_buckets_exception", f"The limit is [{MAX_BUCKETS}] buckets in all.")
 
 
 class _Aggregation(Protocol):
-    def result(self, rows: Sequence[Row]) -> Json: ...
+    def result(self, run: _Run, docs: Indices) -> Json: ...
 
 
 class Aggregations:
     def __init__(self, given: Any, index: Index) -> None:
         self._index = index
-        self._fields: set[Field] = set()
-        self._buckets = self.count = 0
+        self.fields: set[Field] = set()
+        self.count = 0
         self._parsed = self._parse(given)
-        self._rows: list[Row] = []
 
-    def add(self, stored: Stored) -> None:
-        self._rows.append({field: list(field.values(stored.held)) for field in self._fields})
-
-    def results(self) -> Json:
-        return {name: aggregation.result(self._rows) for name, aggregation in self._parsed.items()}
-
-    def _make_room(self, buckets: int) -> None:
-        """Nested in each other, `terms` multiply their buckets."""
-        self._buckets += buckets
-        if self._buckets > MAX_BUCKETS:
-            raise EsError("too_many_buckets_exception", f"The limit is [{MAX_BUCKETS}] buckets in all.")
+    def results(self, matched: Matched) -> Json:
+        run = _Run(matched)
+        return {name: aggregation.result(run, matched.docs) for name, aggregation in self._parsed.items()}
 
     def _parse(self, given: Any) -> dict[str, _Aggregation]:
         parsed: dict[str, _Aggregation] = {}
@@ -89,25 +101,22 @@ class Aggregations:
             ).require_sortable()
             if field.type == "keyword" and kind in ("min", "max", "sum", "avg"):
                 raise illegal(f"Field [{named}] of type [keyword] is not supported for aggregation [{kind}]")
-            self._fields.add(field)
+            self.fields.add(field)
             self.count += 1
-            missing = [field.asked(spec["missing"])] if "missing" in spec else []
+            missing = field.asked(spec["missing"]) if "missing" in spec else None
             parsed[name] = (
-                _Terms(field, missing, spec, inner, self._make_room)
-                if kind == "terms"
-                else _Metric(field, missing, kind)
+                _Terms(field, missing, spec, inner) if kind == "terms" else _Metric(field, missing, kind)
             )
         return parsed
 
 
 class _Metric:
-    def __init__(self, field: Field, missing: list[Comparable], kind: str) -> None:
+    def __init__(self, field: Field, missing: Comparable, kind: str) -> None:
         self._field, self._missing, self._kind = field, missing, kind
 
-    def result(self, rows: Sequence[Row]) -> Json:
-        # A keyword field holds each of a document's values once.
-        each = (set(row[self._field]) if self._field.type == "keyword" else row[self._field] for row in rows)
-        value = _METRICS[self._kind]([value for values in each for value in values or self._missing])
+    def result(self, run: _Run, docs: Indices) -> Json:
+        _, values = run.column(self._field, self._missing).take(docs)
+        value = _METRICS[self._kind](values)
         is_date = self._field.type == "date" and value is not None and self._kind in ("min", "max", "avg")
         return {"value": value} | (
             {"value_as_string": dates.as_text(int(value or 0), self._field.format)} if is_date else {}
@@ -118,12 +127,10 @@ class _Terms:
     def __init__(
         self,
         field: Field,
-        missing: list[Comparable],
+        missing: Comparable,
         spec: Json,
         inner: dict[str, _Aggregation],
-        make_room: Callable[[int], None],
     ) -> None:
-        self._make_room = make_room
         self._field, self._missing, self._inner = field, missing, inner
         self._size = whole(spec.get("size", 10), "size", 1)
         if not (least := whole(spec.get("min_doc_count", 1), "min_doc_count")):
@@ -135,23 +142,36 @@ class _Terms:
             for by, way in entries
         ]
 
-    def result(self, rows: Sequence[Row]) -> Json:
-        groups = defaultdict(list)
-        for row in rows:
-            for value in set(row[self._field] or self._missing):
-                groups[value].append(row)
-        counts = Counter({key: len(members) for key, members in groups.items()})
-        keys = sorted(key for key in counts if counts[key] >= self._least)
-        for by, is_descending in reversed(self._order):
-            keys.sort(key=counts.__getitem__ if by == "_count" else lambda key: key, reverse=is_descending)
-        self._make_room(min(len(keys), self._size))
+    def result(self, run: _Run, docs: Indices) -> Json:
+        column = run.column(self._field, self._missing)
+        rows, values = column.take(docs)
+        if column.keywords is None:
+            keys, places = np.unique(values, return_inverse=True)
+            if not column.is_single:  # A document counts once, however often it has a number.
+                rows, places = np.divmod(np.unique(rows * len(keys) + places), max(len(keys), 1))
+        elif len(column.keywords) > 4 * len(values):
+            keys, places = np.unique(values, return_inverse=True)
+        else:
+            keys, places = np.arange(len(column.keywords)), values
+        counts = np.bincount(places)
+        listed = np.flatnonzero(counts >= self._least)
+        ranks = [
+            (counts[listed] if by == "_count" else listed) * (-1 if is_descending else 1)
+            for by, is_descending in self._order
+        ]
+        chosen = listed[np.lexsort([listed, *ranks[::-1]])][: self._size]
+        run.make_room(len(chosen))
+        members = docs[rows[places.argsort(kind="stable")]] if self._inner else docs[:0]
+        starts = starts_of(counts)[chosen].tolist()
         buckets = [
             self._key(key)
-            | {"doc_count": counts[key]}
-            | {name: one.result(groups[key]) for name, one in self._inner.items()}
-            for key in keys[: self._size]
+            | {"doc_count": count}
+            | {name: one.result(run, members[start : start + count]) for name, one in self._inner.items()}
+            for key, start, count in zip(
+                column.shown(keys[chosen]), starts, counts[chosen].tolist(), strict=True
+            )
         ]
-        others = counts.total() - sum(counts[key] for key in keys[: self._size])
+        others = len(places) - int(counts[chosen].sum())
         return {"doc_count_error_upper_bound": 0, "sum_other_doc_count": others, "buckets": buckets}
 
     def _key(self, key: Comparable) -> Json:

@@ -31,6 +31,8 @@ from edge_gateway.index.source_terms import NUMBER, spelling
 from edge_gateway.text.phrases import Phrase
 
 MAX_NESTING = 16
+MAX_SLOP = 10_000
+MAX_WILDCARD_CHARACTERS = 128
 MAX_TEXT_CHARACTERS = 16_384
 _OF_MATCH = (
     "query operator minimum_should_match fuzziness prefix_length"
@@ -157,6 +159,16 @@ class Compiler:
             self.words.marks[field.name][Phrase(_text(given["value"]), is_prefix=True)] = None
         return _constant(self.values.prefix(field, _text(given["value"])), place.boosted(given))
 
+    def _on_wildcard(self, body: Any, place: _Place) -> tree.Node:
+        field, given = self._field_and_options(body, "wildcard", "value", ("value", "boost"))
+        if len(pattern := _text(given["value"])) > MAX_WILDCARD_CHARACTERS:
+            raise illegal(f"A wildcard has more than the limit of [{MAX_WILDCARD_CHARACTERS}] characters.")
+        if field is None:
+            return tree.NOTHING
+        if place.is_wanted:
+            self.words.marks[field.name][Phrase(pattern, has_wildcards=True)] = None
+        return _constant(self.values.wildcard(field, pattern), place.boosted(given))
+
     def _on_match(self, body: Any, place: _Place) -> tree.Node:
         field, given = self._field_and_options(body, "match", "query", _OF_MATCH)
         return self._matching([(field, 1.0)] if field else [], given, "best_fields", place)
@@ -199,8 +211,9 @@ class Compiler:
     ) -> tree.Node:
         place = place.boosted(given)
         text = _text(given["query"])
-        if whole(given.get("slop", 0), "slop"):
-            raise unsupported("a [slop] above 0")
+        slop = whole(given.get("slop", 0), "slop")
+        if slop > MAX_SLOP:
+            raise illegal(f"[slop] is above the limit of [{MAX_SLOP}].")
         minimum = given.get("minimum_should_match")
         match = Match(
             text,
@@ -230,7 +243,7 @@ class Compiler:
         if kind.startswith("phrase"):
             if match.fuzziness != "0":
                 raise malformed(f"Fuzziness not allowed for type [{kind}]")
-            phrase = Phrase(text, kind == "phrase_prefix")
+            phrase = Phrase(text, kind == "phrase_prefix", slop)
             nodes += [
                 self.words.phrase(field, phrase, boost, marked=place.is_wanted) for field, boost in worded
             ]

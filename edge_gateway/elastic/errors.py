@@ -43,13 +43,13 @@ def parse_json(data: bytes, kind: str = "parsing_exception") -> Json:
     try:
         text = data.decode()
         require_few_values(text)
-        value = json.loads(text, parse_constant=_finite, parse_float=_finite)
+        value = _decoder.decode(text)
         if b"\\ud" in data or b"\\uD" in data:
             json.dumps(value, ensure_ascii=False).encode()  # Half of a surrogate pair is no text.
     except (ValueError, RecursionError) as error:
         raise EsError(kind, f"failed to parse: it is not valid JSON in UTF-8 ({str(error)[:100]})") from None
-    level = [value]
-    for _ in range(MAX_DEPTH):
+    level = [value] if text.count("{") + text.count("[") > MAX_DEPTH else []
+    for _ in range(MAX_DEPTH if level else 0):
         nested = (
             item.values() if isinstance(item, dict) else item
             for item in level
@@ -112,3 +112,6 @@ def _finite(text: str) -> float:
     if not math.isfinite(number):
         raise ValueError("a number is not finite")
     return number
+
+
+_decoder = json.JSONDecoder(parse_constant=_finite, parse_float=_finite)

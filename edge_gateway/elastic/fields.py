@@ -1,18 +1,28 @@
 """One field of a mapping, and what a value means in it."""
 
+import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from edge_gateway.accounts.access import ALLOW_KEY
 from edge_gateway.elastic import dates
 from edge_gateway.elastic.errors import EsError, Json, illegal, unsupported
-from edge_gateway.index.source_terms import NUMBER, spelling
+from edge_gateway.index import columns
+from edge_gateway.index.columns import Mask, Values
+from edge_gateway.index.source_terms import NUMBER, column_of, spelling
 
 INTEGER_BITS = {"byte": 8, "short": 16, "integer": 32, "long": 64}
 FRACTIONS = ("float", "double")
 SEARCHABLE = frozenset({"text", "keyword", "boolean", "date", *INTEGER_BITS, *FRACTIONS})
 _BOUNDS = {"float": 3.4e38, "double": 1e308} | {kind: 2 ** (bits - 1) for kind, bits in INTEGER_BITS.items()}
+_OWN_COLUMNS = {"_id": columns.ID, "_doc": columns.STAMP, ALLOW_KEY: columns.READERS}
+_PLAIN_WHOLE = re.compile(r"-?\d{1,18}", re.ASCII)
+_PLAIN_FRACTION = re.compile(r"-?\d{1,15}(?:\.\d{1,30})?", re.ASCII)
+_PLAIN_DATE = re.compile(r"[1-9]\d{3}-\d\d-\d\d(?:T[0-2]\d:\d\d:[0-5]\d(?:\.\d{3})?Z?)?", re.ASCII)
 
 Comparable = Any
 """A string, or a number. Dates are milliseconds, and booleans 0 and 1."""
@@ -78,6 +88,50 @@ class Field:
             if self.type != "keyword" or len(parsed) <= self.ignore_above:
                 yield int(parsed) if self.type in INTEGER_BITS else parsed
 
+    @property
+    def column(self) -> str:
+        return _OWN_COLUMNS.get(self.path) or column_of(self.path)
+
+    def read_all(self, spellings: list[str]) -> tuple[Mask, Values | None]:
+        """As `values`, for a whole column."""
+        if self.type in ("text", "keyword"):
+            lengths = np.fromiter(map(len, spellings), np.intp, len(spellings))
+            return lengths <= self.ignore_above, None
+        if (numbers := self._read_plain(spellings)) is not None:
+            return np.ones(len(spellings), bool), numbers
+        parsed = [next(self.values({self.path: [spelling]}), None) for spelling in spellings]
+        kind = np.float64 if self.type in FRACTIONS else np.int64
+        is_valid = np.array([value is not None for value in parsed], bool)
+        return is_valid, np.array([value for value in parsed if value is not None], kind)
+
+    def _read_plain(self, spellings: list[str]) -> Values | None:
+        """At once, if all are valid and written in the commonest way."""
+        form = (
+            _PLAIN_DATE
+            if self.type == "date"
+            else _PLAIN_FRACTION
+            if self.type in FRACTIONS
+            else _PLAIN_WHOLE
+        )
+        if (
+            self.type == "boolean"
+            or self.format != dates.DEFAULT_FORMAT
+            or not all(map(form.fullmatch, spellings))
+        ):
+            return None
+        if self.type == "date":
+            try:
+                return np.array([text.removesuffix("Z") for text in spellings], "datetime64[ms]").view(
+                    np.int64
+                )
+            except ValueError:
+                return None
+        numbers = np.array(list(map(float if self.type in FRACTIONS else int, spellings)))
+        if len(numbers) and np.abs(numbers).max() >= _BOUNDS[self.type]:
+            return None
+        rounded = numbers.astype(np.float32) if self.type == "float" else numbers
+        return rounded.astype(np.float64 if self.type in FRACTIONS else np.int64)
+
     def require_searchable(self) -> "Field":
         if self.type not in SEARCHABLE:
             raise unsupported(
@@ -97,3 +151,7 @@ class Field:
         if self.type not in SEARCHABLE:
             raise unsupported(f"sorting or aggregating on the field [{self.name}] of type [{self.type}]")
         return self
+
+
+WRITING_ORDER = Field("_doc", "_doc", "long")
+"""A version's stamp."""

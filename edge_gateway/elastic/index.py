@@ -1,11 +1,13 @@
 """A collection as one user of the Elasticsearch API sees it: its mapping, and its sources."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+import numpy as np
 from more_itertools import chunked
+from numpy.typing import NDArray
 
 from edge_gateway.accounts.access import ALLOW_KEY
 from edge_gateway.base.refs import Ref
@@ -15,6 +17,7 @@ from edge_gateway.elastic.fields import Field
 from edge_gateway.elastic.mapping import Mapping
 from edge_gateway.elastic.sources import Stored
 from edge_gateway.index import source_terms, tree
+from edge_gateway.index.columns import Column, ColumnType, Matched
 from edge_gateway.index.protocol import Request
 from edge_gateway.records.cards import Card, card_batches
 from edge_gateway.records.store import Part
@@ -25,6 +28,9 @@ MAX_STEPS = 5_000_000
 _BATCH = 1000
 _BATCH_BYTES = 16 << 20
 _SAMPLE = 50
+_SCORED_AT_ONCE = 10_000
+
+Result = TypeVar("Result")
 
 
 class Index:
@@ -68,6 +74,49 @@ class Index:
     def scan(self, node: tree.Node) -> Iterator[Ref]:
         return self.collection.index.scan(self.within(node))
 
+    def has_column(self, field: Field) -> bool:
+        """Whether a full index has every value that the field may hold. It leaves out long texts."""
+        if field.type == "text" or not self.collection.full_index:
+            return False
+        if field.type != "keyword" or field.ignore_above <= source_terms.LONGEST_TEXT_AS_A_VALUE:
+            return True
+        return not self.count(source_terms.has_long_value(field.path))
+
+    def tabulate(
+        self,
+        node: tree.Node,
+        fields: Collection[Field],
+        use: Callable[[Matched], Result],
+        *,
+        is_scored: bool,
+        steps: int,
+    ) -> Result:
+        """Every match, with its values in these fields: from the index, or else from the documents."""
+        view = self.scope.full_view
+        if view and all(map(self.has_column, fields)):
+            return view.tabulate(self.within(node), list(fields), use, is_scored=is_scored)
+        rows = []
+        for key, stored in self.examine(node, "Sorting, aggregating or scrolling by score", steps):
+            values = [list(map(source_terms.spelling, stored.held.get(field.path, ()))) for field in fields]
+            rows.append((stored.card.version.stamp, stored.card.ref(key), values))
+        rows.sort(key=lambda row: row[0])
+        refs = [ref for _, ref, _ in rows]
+        columns: dict[ColumnType, Column] = {
+            field: Column.of_documents(field, [values[number] for _, _, values in rows])
+            for number, field in enumerate(fields)
+        }
+        scores = self._scores(node, [ref.key for ref in refs]) if is_scored else None
+        return use(
+            Matched(np.arange(len(refs)), scores, columns, lambda docs: [refs[n] for n in docs.tolist()])
+        )
+
+    def _scores(self, node: tree.Node, keys: list[str]) -> NDArray[np.float32]:
+        scores: dict[str, float] = {}
+        for some in chunked(keys, _SCORED_AT_ONCE):
+            request = Request(tree.Bool(must=(node,), filter=(tree.Keys(tuple(some)),)), len(some))
+            scores |= {ref.key: score for ref, score in self.scope.index.search([request])[0].scores.items()}
+        return np.array([scores.get(key, 0.0) for key in keys], np.float32)
+
     def examine(self, node: tree.Node, purpose: str, steps: int) -> Iterator[tuple[str, Stored]]:
         """Every match, unsealed, or a prompt refusal. Each is to go through `steps` checks or the like."""
         count = self.count(node)
@@ -96,10 +145,9 @@ class Index:
 
     def _read(self, cards: dict[str, Card]) -> Iterator[tuple[str, Stored]]:
         data: dict[Ref, bytes] = {}
-        places = {card.ref(key): _place_of(card) for key, card in cards.items()}
         for part in (Part.TEXT, Part.ORIGINAL):
-            sizes = {ref: place.size for ref, place in places.items() if place.part is part}
-            data |= self.collection.whole(part, sizes)
+            own = {key: card for key, card in cards.items() if _place_of(card).part is part}
+            data |= self.collection.whole(part, own)
         for key, card in cards.items():
             if card.ref(key) in data:
                 yield key, Stored(card, data[card.ref(key)])

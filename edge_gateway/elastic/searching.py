@@ -5,8 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from more_itertools import chunked
-
 from edge_gateway.base.refs import Ref
 from edge_gateway.elastic import sorting
 from edge_gateway.elastic.aggregations import Aggregations
@@ -22,11 +20,13 @@ from edge_gateway.elastic.errors import (
     unsupported,
     whole,
 )
+from edge_gateway.elastic.fields import Comparable
 from edge_gateway.elastic.highlighting import Highlighter
 from edge_gateway.elastic.index import Index
 from edge_gateway.elastic.sources import SourceFilter, Stored
 from edge_gateway.elastic.widening import rank_widely
 from edge_gateway.index import tree
+from edge_gateway.index.columns import Matched
 from edge_gateway.index.protocol import Request
 from edge_gateway.records.cards import Version
 from edge_gateway.search.searcher import Searcher
@@ -104,7 +104,7 @@ class Search:
                 index.count(node),
             )
         if asked is not None or not is_by_score or to_the_end:
-            return self._examined(
+            return self._tabulated(
                 node, None if asked is None else Aggregations(asked, index), None if to_the_end else depth
             )
         if searcher and self.size and (widened := self._widened(node, searcher, depth)):
@@ -164,53 +164,32 @@ class Search:
     def _by_score(self, key: str, revision: int, score: float) -> Found:
         return Found(key, revision, score, [score] if self._sorts else None)
 
-    def _examined(self, node: tree.Node, aggregations: Aggregations | None, depth: int | None) -> Outcome:
+    def _tabulated(self, node: tree.Node, aggregations: Aggregations | None, depth: int | None) -> Outcome:
         sorts = self._sorts or sorting.parse_sort("_score", self._index)
-        is_scored = any(sort.name == "_score" for sort in sorts) or truth(
-            self._body.get("track_scores", False), "track_scores"
-        )
-        rows: list[tuple[list[Any], int, Ref]] = []
-        steps = len(sorts) + (aggregations.count if aggregations else 0)
-        for key, stored in self._index.examine(node, "Sorting, aggregating or scrolling by score", steps):
-            rows.append(
-                ([sort.value(stored, 0.0) for sort in sorts], stored.card.version.stamp, stored.card.ref(key))
-            )
-            if aggregations:
-                aggregations.add(stored)
-        total = len(rows)
-        rows = sorted(rows, key=lambda row: row[1]) if self.size else []
-        scores = self._scores(node, [ref.key for _, _, ref in rows]) if is_scored else {}
-        for values, _, ref in rows:
-            values[:] = [
-                scores.get(ref.key, 0.0) if sort.name == "_score" else value
-                for sort, value in zip(sorts, values, strict=True)
-            ]
-        if "search_after" in self._body:
-            shown = expect(self._body["search_after"], list, "search_after")
-            if len(shown) != len(self._sorts) or not shown or self.start:
-                raise illegal("[search_after] needs a value for each [sort], and a [from] of 0")
-            after = list(map(sorting.Sort.read, sorts, shown))
-            rows = [row for row in rows if sorting.compare(sorts, row[0], after) > 0]
-        key_of = sorting.sort_key(sorts)
-        rows.sort(key=lambda row: key_of(row[0]))
-        hits = [
-            Found(
-                *ref,
-                scores.get(ref.key),
-                list(map(sorting.Sort.shown, sorts, values)) if self._sorts else None,
-            )
-            for values, _, ref in rows[self.start : depth]
-        ]
-        return Outcome(hits, total, aggregations.results() if aggregations else None)
+        is_tracked = truth(self._body.get("track_scores", False), "track_scores")
+        is_scored = bool(self.size) and (is_tracked or any(sort.name == "_score" for sort in sorts))
+        after = self._after()
 
-    def _scores(self, node: tree.Node, keys: list[str]) -> dict[str, float]:
-        scores: dict[str, float] = {}
-        for some in chunked(keys, MAX_WINDOW):
-            request = Request(tree.Bool(must=(node,), filter=(tree.Keys(tuple(some)),)), len(some))
-            scores |= {
-                ref.key: score for ref, score in self._index.scope.index.search([request])[0].scores.items()
-            }
-        return scores
+        def outcome(matched: Matched) -> Outcome:
+            hits: list[Found] = []
+            if self.size:
+                rows, values = sorting.in_order(sorts, matched, after, slice(self.start, depth))
+                scores = [None] * len(rows) if matched.scores is None else matched.scores[rows].tolist()
+                found = zip(matched.refs(matched.docs[rows]), scores, values, strict=True)
+                hits = [Found(*ref, score, own if self._sorts else None) for ref, score, own in found]
+            return Outcome(hits, len(matched.docs), aggregations.results(matched) if aggregations else None)
+
+        fields = {sort.kind for sort in sorts if sort.kind} | (aggregations.fields if aggregations else set())
+        steps = len(sorts) + (aggregations.count if aggregations else 0)
+        return self._index.tabulate(node, fields, outcome, is_scored=is_scored, steps=steps)
+
+    def _after(self) -> list[Comparable] | None:
+        if "search_after" not in self._body:
+            return None
+        shown = expect(self._body["search_after"], list, "search_after")
+        if len(shown) != len(self._sorts) or not shown or self.start:
+            raise illegal("[search_after] needs a value for each [sort], and a [from] of 0")
+        return list(map(sorting.Sort.read, self._sorts, shown))
 
     def _hit(self, found: Found, stored: Stored, highlighter: Highlighter | None) -> Json:
         hit = {"_index": self._index.name, "_id": stored.card.id, "_score": found.score}

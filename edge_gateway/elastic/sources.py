@@ -51,6 +51,8 @@ class Stored:
             if value is not None:
                 held[path].append(value)
         held[ALLOW_KEY] = sorted(allow_of(self.card.readers))
+        held["_id"] = [self.card.id]
+        held["_doc"] = [self.card.version.stamp]
         return held
 
     def values(self, field: Field) -> list[Comparable]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from edge_gateway.elastic.conditions import Satisfying
 from edge_gateway.elastic.errors import illegal
 from edge_gateway.elastic.fields import Field
 from edge_gateway.elastic.index import Index
@@ -108,8 +109,8 @@ class WordClauses:
             self.marks[field.name][phrase] = None
         terms = list(dict.fromkeys(map(term_of, words[:-1] if phrase.is_prefix else words)))
         self._count(len(terms))
-        holders = self._values.where(
-            field, phrase.is_in, tree.all_of(has_word(field.path, term) for term in terms)
+        holders = self._values.phrase(
+            field, phrase, tree.all_of(has_word(field.path, term) for term in terms)
         )
         return tree.Bool((scoring(holders, boost * _FLOOR),), tuple(_weighted(term, boost) for term in terms))
 
@@ -120,8 +121,10 @@ class WordClauses:
         start = match.text[: match.prefix_length]
         return self._values.where(
             field,
-            lambda value: (
-                value.startswith(start) and OSA.distance(value, match.text, score_cutoff=edits) <= edits
+            Satisfying(
+                lambda value: (
+                    value.startswith(start) and OSA.distance(value, match.text, score_cutoff=edits) <= edits
+                )
             ),
         )
 
@@ -152,7 +155,7 @@ class WordClauses:
 
     @cached_property
     def _dictionary(self) -> list[str]:
-        return self._collection.word_lists.dictionary().words()
+        return self._collection.dictionary().words
 
 
 def _weighted(term: tree.Term, weight: float) -> tree.Term:

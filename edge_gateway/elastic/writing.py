@@ -90,7 +90,9 @@ class Writes:
                 )
         return results
 
-    def _decide(self, operation: Operation, current: Current | None) -> Document | Keep | None:
+    def _decide(
+        self, operation: Operation, collection: Collection, current: Current | None
+    ) -> Document | Keep | None:
         update = _update_of(operation) if operation.kind == "update" else {}
         if update and current is None and not ("upsert" in update or update["doc_as_upsert"]):
             raise EsError("document_missing_exception", f"[{operation.id}]: document missing", 404)
@@ -100,7 +102,8 @@ class Writes:
         if operation.kind == "delete":
             return None
         if not update:
-            document = self._document(operation.id, operation.data, parse_json(operation.data, _UNREADABLE))
+            source = parse_json(operation.data, _UNREADABLE)
+            document = self._document(collection, operation.id, operation.data, source)
             if operation.kind == "create" and current:
                 raise _conflict(
                     operation, f"document already exists (current version [{current.version.serial}])"
@@ -108,17 +111,17 @@ class Writes:
             return document
         if current is None:
             source = update["doc"] if update["doc_as_upsert"] else expect(update["upsert"], dict, "upsert")
-            return self._document(operation.id, msgspec.json.encode(source), source)
+            return self._document(collection, operation.id, msgspec.json.encode(source), source)
         stored = current.read()
         old = _source_of(stored)
         source = _merged(old, update["doc"])
         if update["detect_noop"] and json.dumps(source) == json.dumps(old):
             return Keep()
-        return self._document(operation.id, encode_source(source), source)
+        return self._document(collection, operation.id, encode_source(source), source)
 
-    def _document(self, document_id: str, data: bytes, source: Json) -> FileDocument:
+    def _document(self, collection: Collection, document_id: str, data: bytes, source: Json) -> FileDocument:
         """A new field is mapped before the document that has it is stored."""
-        if (collection := self._writer.collection) is not self._mapped_in:
+        if collection is not self._mapped_in:
             # A migration may have copied the layout before this request added to it.
             self._mapped_in, self._mapping = collection, _mapping_of(collection)
         if self._mapping.grown(source) is not self._mapping:
@@ -150,7 +153,7 @@ class Writes:
         written = int(result != "noop")
         shards = {"total": written, "successful": written, "failed": 0}
         body = {
-            "_index": self._writer.collection.name,
+            "_index": self._mapped_in.name,
             "_id": operation.id,
             "result": result,
             "_shards": shards,

@@ -10,7 +10,9 @@ from edge_gateway.text.dates import date_terms, parse_date, range_terms
 from edge_gateway.text.folding import fold
 
 DATE, YEAR = "date", "date.year"
+FACETS = ("type", "folder", "topic", "author", YEAR)
 _NAMES, _DATES, _FOLDERS, _CONTENTS = "fields", "dates", "folders", "contents"
+_LONGEST_FACET = 200
 _LONGEST_WORDED = 512
 """A longer value can be asked for whole, but not by its words."""
 
@@ -25,6 +27,12 @@ def exact_values(metadata: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield name, value
         if name == DATE and (day := parse_date(value)):
             yield YEAR, str(day.year)
+
+
+def facet_values(metadata: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for name, value in exact_values(metadata):
+        if name in FACETS and 0 < len(value) <= _LONGEST_FACET and (name != YEAR or value.isdecimal()):
+            yield name, value
 
 
 def exact_terms(pairs: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:

@@ -4,6 +4,9 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from enum import StrEnum
 from typing import NamedTuple, Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
 from edge_gateway.base.refs import Ref
 from edge_gateway.index.topic_shards import TopicShards
 from edge_gateway.index.tree import Node
@@ -26,6 +29,10 @@ class Entry(NamedTuple):
     """The layer's scored terms."""
     filters: Collection[tuple[str, str]]
     """Pairs of field and value."""
+    note: bytes = b""
+    """Only for a full index, which gives it back as it is."""
+    codes: bytes = b""
+    """Only for a full index: the sign codes of the document's vectors."""
 
 
 NO_ENTRY = Entry({}, ())
@@ -56,6 +63,8 @@ class Request(NamedTuple):
     is_ranking: bool = False
     """Lets a scheme order the hits by a measure of its own, and add some that lack the scoring words."""
     pruning: Pruning | None = None
+    near: NDArray[np.float32] | None = None
+    """Only for a full index: order the matches by how near their codes are to this folded vector."""
 
 
 class Answer(NamedTuple):
@@ -122,8 +131,11 @@ class Index(Searchable, Protocol):
     def view(self) -> Searchable:
         """For the several rounds of one search. It may answer later ones from what the first fetched."""
 
-    def maintain(self, lease: Lease[Manifest] | None = None) -> None:
-        """Merge and clear up, if that is due. The lease is taken only then."""
+    def maintain(self, lease: Lease[Manifest] | None = None, *, purges: bool = False) -> None:
+        """Merge and clear up, if that is due. The lease is taken only then.
+
+        `purges` erases all that is sealed of deleted documents now.
+        """
 
     def check(self) -> None:
         """Read all that it has sealed, and raise if any of that is altered or missing."""

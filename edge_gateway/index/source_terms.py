@@ -15,10 +15,10 @@ from typing import Any
 from edge_gateway.index import tree
 from edge_gateway.text.analyzer import Analyzer, Bag
 
-_BODY = "text"
-_HAS, _MAIN, _NOT_IN_BODY = "has", "main", "not in text"
+BODY = "text"
+_HAS, _MAIN, NOT_IN_BODY = "has", "main", "not in text"
 _LONGEST_UNHASHED = 64
-_LONGEST_BODY_AS_A_VALUE = 256
+LONGEST_TEXT_AS_A_VALUE = 256
 NUMBER = re.compile(r"\s*[-+]?(?:\d{1,400}\.?\d{0,400}|\.\d{1,400})(?:[eE][-+]?\d{1,3})?\s*", re.ASCII)
 
 ANY_DOCUMENT = tree.Term(_HAS, "")
@@ -40,7 +40,9 @@ def leaves(value: Any, skipped: Collection[str] = (), path: str = "") -> Iterato
 
 
 def spelling(value: Any) -> str:
-    return value if isinstance(value, str) else json.dumps(value)
+    if isinstance(value, str):
+        return value
+    return str(value) if type(value) is int else json.dumps(value)
 
 
 def has(path: str) -> tree.Term:
@@ -61,10 +63,28 @@ def has_whole_part(path: str, number: int) -> tree.Term:
     return tree.Term(f"number.{path}", str(number))
 
 
+def has_long_value(path: str) -> tree.Term:
+    """Matches the documents that have a value there which a full index leaves out of the column."""
+    return tree.Term("long", path)
+
+
+def column_of(path: str) -> str:
+    return f"value.{path}"
+
+
+def in_field(path: str) -> str:
+    return f"in.{path}"
+
+
+def holders_of(path: str) -> Iterator[tree.Term]:
+    """The terms of a document that has this field, and so the objects around it."""
+    return (has(path[: dot.start()]) for dot in re.finditer(r"\.|$", path))
+
+
 def has_word(path: str, term: tree.Term) -> tree.Node:
-    if path == _BODY:
-        return tree.Bool(filter=(term,), must_not=(tree.Term(_NOT_IN_BODY, term.value),))
-    return tree.Term(f"in.{path}", term.value)
+    if path == BODY:
+        return tree.Bool(filter=(term,), must_not=(tree.Term(NOT_IN_BODY, term.value),))
+    return tree.Term(in_field(path), term.value)
 
 
 def source_terms(
@@ -75,24 +95,24 @@ def source_terms(
     in_body = set() if body is None else {*body.counts, *body.stop_terms}
     longest = (0, "")
     for path, value in leaves(source, skipped):
-        terms += [has(path[: dot.start()]) for dot in re.finditer(r"\.|$", path)]
+        terms += holders_of(path)
         if value is None:
             continue
         text = spelling(value)
         longest = max(longest, (len(text), path))
-        if path != _BODY or body is None or len(text) <= _LONGEST_BODY_AS_A_VALUE:
+        if path != BODY or body is None or len(text) <= LONGEST_TEXT_AS_A_VALUE:
             terms.append(has_value(path, text))
         if NUMBER.fullmatch(text) and math.isfinite(float(text)):
             terms.append(has_whole_part(path, int(text) if text.strip(" +-").isdigit() else int(float(text))))
-        if path != _BODY or body is None:
+        if path != BODY or body is None:
             bag = analyzer.analyze(text)
-            if path == _BODY:
+            if path == BODY:
                 in_body.update(bag.counts, bag.stop_terms)
             else:
-                terms += [tree.Term(f"in.{path}", term) for term in (*bag.counts, *bag.stop_terms)]
+                terms += [tree.Term(in_field(path), term) for term in (*bag.counts, *bag.stop_terms)]
     pairs = {(term.field, term.value) for term in (*terms, is_main(longest[1]))}
     if body is not whole:
         pairs.update(
-            (_NOT_IN_BODY, term) for term in (*whole.counts, *whole.stop_terms) if term not in in_body
+            (NOT_IN_BODY, term) for term in (*whole.counts, *whole.stop_terms) if term not in in_body
         )
     return pairs

@@ -5,8 +5,11 @@ hands a plaintext tree to a backend.
 """
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from msgspec import Struct
+
+from edge_gateway.text.phrases import Phrase
 
 WORDS = "words"
 """The stems of all of a document's text fields, scored by BM25."""
@@ -48,7 +51,33 @@ class Bool(Struct, frozen=True, array_like=True, tag=2):
     min_should: int = 0
 
 
-Node = Term | Keys | Bool
+class Words(Struct, frozen=True, array_like=True, tag=3):
+    """Matches the documents that have the phrase as it is written, and scores nothing."""
+
+    phrase: Phrase
+    path: str | None = None
+    """The field of the `_source` to look in. `None` is the title, the text and the file's name."""
+
+
+class Prefix(Struct, frozen=True, array_like=True, tag=4):
+    """Matches the documents that have a term which starts so, and scores nothing."""
+
+    field: str
+    prefix: str
+
+
+class Values(Struct, frozen=True, array_like=True, tag=5):
+    """Matches the documents of which some value passes, and scores nothing. It cannot be stored."""
+
+    column: Any
+    """A `ColumnType`."""
+    test: Any
+    """A `Test`."""
+
+
+Leaf = Term | Keys | Words | Prefix | Values
+"""Only a full index takes the last three."""
+Node = Leaf | Bool
 
 EVERYTHING = Bool()
 NOTHING = Bool(min_should=1)
@@ -62,7 +91,7 @@ def all_of(nodes: Iterable[Node]) -> Bool:
     return Bool(filter=tuple(nodes))
 
 
-def leaves(node: Node) -> Iterator[Term | Keys]:
+def leaves(node: Node) -> Iterator[Leaf]:
     if isinstance(node, Bool):
         for child in (*node.must, *node.should, *node.must_not, *node.filter):
             yield from leaves(child)

@@ -1,14 +1,15 @@
 """Every word of a collection as it was written, for `prefix*`, spelling and suggestions.
 
-The index holds only keyed hashes of stems, so these lists lie beside it, sealed. Each batch of writes
-stores one, and the job runner merges them. They may name words that are no longer in any document, or
-in none that a user may read, so a word from them is never shown unchecked.
+A full index has such a list in each segment. Any other holds only keyed hashes of stems, so the lists lie
+beside it, sealed: each batch of writes stores one, and the job runner merges them. They may name words that
+are no longer in any document, or in none that a user may read, so a word from them is never shown unchecked.
 """
 
 import heapq
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
 from itertools import groupby
 
 import msgspec
@@ -25,7 +26,7 @@ from edge_gateway.vault.manifest import Kind, Manifest, ManifestStore
 from edge_gateway.vault.named_records import Draft, NamedRecords
 
 _FORMAT = 1
-_LONGEST_WORD = 128
+LONGEST_WORD = 128
 _TIER_RATIO = 4
 _LARGEST_MERGED = 8 << 20
 _BACKLOG = 16
@@ -43,6 +44,10 @@ class WordList(msgspec.Struct, frozen=True):
         return cls(
             _FORMAT, documents, "".join([f"{word} {counts[word]}\n" for word in sorted(counts)]).encode()
         )
+
+    @classmethod
+    def of_lines(cls, lines: bytes, documents: int) -> "WordList":
+        return cls(_FORMAT, documents, lines)
 
     def starting_with(self, prefix: bytes) -> bytes:
         return self.lines[self._first_from(prefix) : self._first_from(prefix + b"\xff")]
@@ -68,9 +73,11 @@ class Dictionary:
         counts: Counter[str] = Counter()
         for found in self._lists:
             fields = found.starting_with(prefix.encode()).decode().split()
-            counts.update(dict(zip(fields[::2], map(int, fields[1::2]), strict=True)))
+            for word, count in zip(fields[::2], map(int, fields[1::2]), strict=True):
+                counts[word] = counts.get(word, 0) + count
         return counts
 
+    @cached_property
     def words(self) -> list[str]:
         return sorted({word for found in self._lists for word in found.lines.decode().split()[::2]})
 
@@ -143,12 +150,12 @@ def _summed(lists: Sequence[list[bytes]]) -> Iterator[bytes]:
 
 def _words(run: str) -> tuple[str, ...]:
     if run.isascii() and run.isalpha():
-        return (run.lower(),) if len(run) <= _LONGEST_WORD else ()
+        return (run.lower(),) if len(run) <= LONGEST_WORD else ()
     if run.isascii() and run.isprintable() and "'" not in run:
-        return tuple(word for word in {*plain_words(run), *whole_terms(run)} if len(word) <= _LONGEST_WORD)
+        return tuple(word for word in {*plain_words(run), *whole_terms(run)} if len(word) <= LONGEST_WORD)
     spaced = (word.folded for word in analyzer_for(NO_STEMMER).words(run) if not word.is_part)
     found = {*spaced, *whole_terms(run)}
-    return tuple(word for word in found if len(word) <= _LONGEST_WORD and word.split() == [word])
+    return tuple(word for word in found if len(word) <= LONGEST_WORD and word.split() == [word])
 
 
 _words_of_run = Memo(_words)

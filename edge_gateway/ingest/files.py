@@ -13,6 +13,7 @@ from typing import IO, NamedTuple
 from msgspec.structs import replace
 
 from edge_gateway.base.batching import batches
+from edge_gateway.base.children import CORES
 from edge_gateway.base.config import FilesConfig
 from edge_gateway.base.documents import (
     MAX_ORIGINAL_BYTES,
@@ -26,7 +27,7 @@ from edge_gateway.base.documents import (
 from edge_gateway.base.errors import InputError
 from edge_gateway.ingest.detection import HEAD_BYTES, PLAIN_TYPES, textual_type, type_of
 from edge_gateway.ingest.extraction import Extracted, Job, extract
-from edge_gateway.ingest.isolation import CORES, Parsers
+from edge_gateway.ingest.isolation import Parsers
 from edge_gateway.ingest.json_records import read_lines
 from edge_gateway.text.decoding import UnsupportedError, check_encoding
 
@@ -117,7 +118,7 @@ def split_file(stream: IO[bytes], origin: Origin, options: ReadOptions) -> Itera
 
 def parse_all(items: Iterable[Item | Unread], options: ReadOptions) -> Iterator[Item]:
     """Documents come in the order in which they are finished, so a slow one holds up no other."""
-    pending: dict[Future[Extracted], Unread] = {}
+    pending: dict[Future[Extracted | InputError], Unread] = {}
 
     def finished(at_most: int) -> Iterator[Item]:
         while len(pending) > at_most or sum(len(unread.data) for unread in pending.values()) > _PENDING_BYTES:
@@ -151,11 +152,15 @@ def _job(name: str, kind: str, options: ReadOptions) -> Job:
     return Job(name, kind, options.encoding, options.ocr_languages)
 
 
-def _outcome(unread: Unread, parsed: Future[Extracted] | None, options: ReadOptions) -> Iterator[Item]:
+def _outcome(
+    unread: Unread, parsed: Future[Extracted | InputError] | None, options: ReadOptions
+) -> Iterator[Item]:
     try:
         found = parsed.result() if parsed else extract(unread.data, unread.job)
     except InputError as error:
-        yield _problem(unread.id, error)
+        found = error
+    if isinstance(found, InputError):
+        yield _problem(unread.id, found)
         return
     origin = unread.origin
     path = PurePosixPath(unread.origin.name)

@@ -9,6 +9,7 @@ from typing import Literal, get_args
 
 from edge_gateway.base.documents import MAX_ID_BYTES, AddReport, Document, Problem, encode_id
 from edge_gateway.base.errors import ForbiddenError, GatewayError, InputError
+from edge_gateway.collection.collection import Collection
 from edge_gateway.collection.preparing import digest_of
 from edge_gateway.collection.revising import Current, Keep, Revised
 from edge_gateway.collection.writer import Writer
@@ -98,7 +99,7 @@ class Upload:
                 self._fail(name, "The name is taken. Upload it under another.")
         return again
 
-    def _decide(self, document: Document, current: Current | None) -> Document | Keep:
+    def _decide(self, document: Document, _: Collection, current: Current | None) -> Document | Keep:
         self._replacing.discard(document.id)
         if current is None:
             return document

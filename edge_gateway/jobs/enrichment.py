@@ -1,4 +1,4 @@
-"""Give documents what search by meaning needs: vectors, concept entries and a sketch."""
+"""Give documents what search by meaning needs: a sketch, vectors, and entries that find those."""
 
 import json
 from collections.abc import Sequence
@@ -21,21 +21,28 @@ from edge_gateway.records.passages import passage_ref
 
 
 def enrich(collection: Collection, knowledge: Knowledge, refs: Sequence[Ref]) -> None:
-    """Bring these documents up to the current basis. The card goes last, as it marks the work done."""
+    """Bring these documents up to the current basis. The basis goes last, as it marks the work done."""
     assert knowledge.state
     assert knowledge.vocabulary
     basis = knowledge.state.basis
-    found = collection.sound_texts(refs)
+    texts = collection.sound_texts(refs)
+    known = collection.with_meanings({ref.key: card for ref, card, _ in texts})
+    found = [(ref, known[ref.key], text) for ref, _, text in texts]
     cards = {ref: card for ref, card, _ in found}
+    vectors: dict[Ref, PassageVectors] = {}
     if found and knowledge.concepts:
         cards, vectors = add_vectors(collection, knowledge.models, found)
-        _index_concepts(collection, knowledge.concepts, cards, vectors)
     for ref, card, text in found:
         sketch = make_sketch(
             collection.analyzer.analyze(card.title, text.decode()).counts, knowledge.vocabulary
         )
         cards[ref] = msgspec.structs.replace(cards[ref], basis=basis.id, sketch=sketch)
-    collection.records.rewrite_cards(cards)
+    if collection.full_index:
+        _index(collection, cards, _entries_with_codes(knowledge, cards, vectors))
+    else:
+        if vectors and knowledge.concepts:
+            _index(collection, cards, _entries_with_tokens(knowledge.concepts, cards, vectors))
+        collection.records.rewrite_cards(cards)
     # A writer that retired one of them meanwhile could not delete what was not there yet.
     current = set(collection.current([ref.key for ref in cards]))
     delete_versions(
@@ -43,18 +50,37 @@ def enrich(collection: Collection, knowledge: Knowledge, refs: Sequence[Ref]) ->
     )
 
 
-def _index_concepts(
-    collection: Collection, space: ConceptSpace, cards: dict[Ref, Card], vectors: dict[Ref, PassageVectors]
-) -> None:
-    entries: dict[Ref, Entry] = {}
+def _entries_with_codes(
+    knowledge: Knowledge, cards: dict[Ref, Card], vectors: dict[Ref, PassageVectors]
+) -> dict[Ref, Entry]:
+    """One for each document, with all that re-ranking needs of it."""
+    entries = {}
+    for ref, card in cards.items():
+        entries[ref] = Entry({}, (), note=card.meaning.encode())
+        if ref in vectors and knowledge.concepts:
+            codes = knowledge.concepts.codes(unit(vectors[ref]))
+            entries[ref] = entries[ref]._replace(filters=[*_filters(card), FIRST_PASSAGE], codes=codes)
+    return entries
+
+
+def _entries_with_tokens(
+    space: ConceptSpace, cards: dict[Ref, Card], vectors: dict[Ref, PassageVectors]
+) -> dict[Ref, Entry]:
+    """One for each passage."""
+    entries = {}
     for ref, rows in vectors.items():
-        filters = [
-            *reader_terms(cards[ref].readers),
-            *exact_terms(exact_values(json.loads(cards[ref].metadata))),
-        ]
+        filters = _filters(cards[ref])
         for number, vector in enumerate(unit(rows)):
             marks = [] if number else [FIRST_PASSAGE]
             entries[passage_ref(ref, number)] = Entry(space.passage_terms(vector), filters + marks)
+    return entries
+
+
+def _filters(card: Card) -> list[tuple[str, str]]:
+    return [*reader_terms(card.readers), *exact_terms(exact_values(json.loads(card.metadata)))]
+
+
+def _index(collection: Collection, cards: dict[Ref, Card], entries: dict[Ref, Entry]) -> None:
     # Entries from an earlier basis have the same revisions, so they must go first.
     delete_concepts(collection, [(ref.key, card.version) for ref, card in cards.items()])
     before = collection.index.lookup([ref.key for ref in entries], Layer.CONCEPTS)

@@ -49,5 +49,5 @@ def _bags(collection: Collection, refs: Sequence[Ref]) -> Mapping[Ref, Bag]:
 
 def _spellings(collection: Collection) -> dict[str, str]:
     """The commonest way of writing each term."""
-    words = collection.word_lists.dictionary().starting_with("").most_common()
+    words = collection.dictionary().starting_with("").most_common()
     return {collection.analyzer.term_of[word]: word for word, _ in reversed(words)}

@@ -55,14 +55,15 @@ class Runner:
         self._progress = progress
         self._fitter = fitter
 
-    def run(self, *, refit: bool = False) -> None:
+    def run(self, *, refit: bool = False, purge: bool = False) -> None:
         """Raises `LeaseHeldError` if there is work, and another gateway is at it."""
         with self._lease:
             if is_thorough := self._collection.is_due_a_check():
                 self._collection.sweep(self._lease)
             self._maintain()
             self._replace_damaged_entries()
-            tend_word_lists(self._collection, self._lease)
+            if not self._collection.full_index:
+                tend_word_lists(self._collection, self._lease)
             self._fitter.tend(self._collection, self._lease, refit=refit)
             written = self._pending()
             knowledge, earlier = self._load()
@@ -76,16 +77,16 @@ class Runner:
             if is_thorough and self._has_lost_entries(knowledge):
                 self._requeue()
                 self._work_through_journal(knowledge)
-            self._maintain()
+            self._collection.index.maintain(self._lease, purges=purge)
         train_due_models(self._history, self._store.current())
 
-    def run_or_wait(self, lock: "BaseFileLock", *, refit: bool = False) -> None:
+    def run_or_wait(self, lock: "BaseFileLock", *, refit: bool = False, purge: bool = False) -> None:
         """As `run`, but if another runner of this home or another is at it, wait for that one."""
         with self._progress("Waiting for another job runner", "documents") as waiting:
             while True:
                 # A TimeoutError is the lock's: the runner's own come as a BackendError.
                 with suppress(LeaseHeldError, LeaseLostError, TimeoutError), lock.acquire(_POLL_SECONDS):
-                    return self.run(refit=refit)
+                    return self.run(refit=refit, purge=purge)
                 documents = self._collection.count()
                 waiting(min(count_with_vectors(self._collection), documents), documents)
                 time.sleep(_POLL_SECONDS)
@@ -182,6 +183,6 @@ class Runner:
 
     def _slices(self, knowledge: Knowledge, refs: Sequence[Ref]) -> Iterator[list[Ref]]:
         """The documents still to do, in parts of a few seconds each."""
-        cards = self._collection.sound_cards(refs)
+        cards = self._collection.with_meanings(self._collection.sound_cards(refs))
         due = {card.ref(key): card for key, card in cards.items() if card.basis != knowledge.basis_id}
         return batches(due, lambda ref: due[ref].version.text_bytes, _SLICE_BYTES, _SLICE_DOCUMENTS)

@@ -1,4 +1,4 @@
-"""A document's card: the small record with all of it but the text and the original."""
+"""A document's card: the small record with all of it but its longer parts."""
 
 from collections.abc import Callable, Iterator, Mapping
 
@@ -20,14 +20,37 @@ class Version(msgspec.Struct, frozen=True, array_like=True):
     text_bytes: int
     original_bytes: int | None
     """`None` if the original is the text."""
+    pack: int = 0
+    """The pack that its card is in, if the collection packs them. A copy is in another."""
 
     @property
     def stored_bytes(self) -> int:
         return self.text_bytes + (self.original_bytes or 0)
 
 
+def revision_of(version: Version | None) -> int | None:
+    return version.revision if version else None
+
+
+class Meaning(msgspec.Struct, frozen=True, array_like=True):
+    """What re-ranking needs of a document. A full index keeps it, in place of the card's like fields."""
+
+    basis: bytes = b""
+    sketch: bytes = b""
+    encoder: bytes = b""
+    vectors: bytes = b""
+    text_bytes: int = 0
+
+    def encode(self) -> bytes:
+        return msgspec.msgpack.encode(self)
+
+
+NO_MEANING = Meaning()
+decode_meaning = msgspec.msgpack.Decoder(Meaning).decode
+
+
 class Card(msgspec.Struct, frozen=True, array_like=True):
-    """It is fetched for every candidate. New fields go last, with a default."""
+    """New fields go last, with a default."""
 
     id: str
     version: Version
@@ -53,6 +76,24 @@ class Card(msgspec.Struct, frozen=True, array_like=True):
     """The same for all documents with this title and text."""
     unindexed: tuple[str, ...] | None = None
     """As `FileDocument.unindexed`."""
+    text: bytes | None = None
+    """A packed card has a short text itself."""
+    original: bytes | None = None
+    """And a short `_source`."""
+
+    @property
+    def meaning(self) -> Meaning:
+        return Meaning(self.basis, self.sketch, self.encoder, self.vectors, self.version.text_bytes)
+
+    def with_meaning(self, meaning: Meaning) -> "Card":
+        return msgspec.structs.replace(
+            self, basis=meaning.basis, sketch=meaning.sketch, encoder=meaning.encoder, vectors=meaning.vectors
+        )
+
+    @property
+    def path(self) -> str:
+        """That of the file which the document is."""
+        return self.source.path if self.source and self.filename else ""
 
     @property
     def headings(self) -> tuple[str, str]:

@@ -16,7 +16,7 @@ from edge_gateway.records.cards import Card, Version
 from edge_gateway.vault.vault import Shelf, Vault, swap
 
 CHUNK_BYTES = 128 << 10
-_CARDS_AT_ONCE = 1000
+_CARDS_AT_ONCE = 250
 
 
 class Part(Enum):
@@ -69,6 +69,14 @@ class RecordStore:
         blobs = self._blobs.get([self._cards.label(_place(ref)) for ref in refs]) if refs else []
         return {ref: blob for ref, blob in zip(refs, blobs, strict=True) if blob is not None}
 
+    def cards(self, refs: Sequence[Ref]) -> dict[Ref, Card]:
+        """Those that the backend has."""
+        return {ref: self.unseal_card(ref, sealed) for ref, sealed in self.fetch_cards(refs).items()}
+
+    def stored(self, versions: Sequence[tuple[str, Version]]) -> list[Ref]:
+        """Those of which the backend has a card, whatever the index says."""
+        return list(self.fetch_cards([Ref(key, version.revision) for key, version in versions]))
+
     def fetch_openings(self, refs: Sequence[Ref]) -> tuple[dict[Ref, Card], dict[Ref, bytes]]:
         """The cards that the backend has, and the first chunks of their text, in one call."""
         texts = self.shelves[Part.TEXT]
@@ -90,10 +98,13 @@ class RecordStore:
             cards: list[Card | None] = []
             for label, sealed in zip(some, self._blobs.get(some), strict=True):
                 try:
-                    cards += [] if sealed is None else [self._card_at(label, sealed)]
+                    cards += [] if sealed is None else self._cards_at(label, sealed)
                 except IntegrityError:
                     cards.append(None)
             yield cards
+
+    def _cards_at(self, label: str, sealed: bytes) -> list[Card]:
+        return [self._card_at(label, sealed)]
 
     def _card_at(self, label: str, sealed: bytes) -> Card:
         return _decode_card(self._cards.unseal(label.encode(), sealed))
@@ -114,16 +125,24 @@ class RecordStore:
         ]
 
     def delete(self, versions: Iterable[tuple[str, Version]]) -> None:
-        labels = [
-            self.shelves[part].label(_place(Ref(key, version.revision), chunk))
+        self._delete_labels(
+            label
             for key, version in versions
-            for part, count in (
-                (Part.CARD, 1),
-                (Part.TEXT, chunk_count(version.text_bytes)),
-                (Part.ORIGINAL, chunk_count(version.original_bytes or 0)),
-                (Part.VECTORS, 1),
+            for label in (
+                self._cards.label(_place(Ref(key, version.revision))),
+                *self._labels_beside_card(key, version),
             )
-            for chunk in range(count)
-        ]
-        if labels:
-            self._blobs.delete(labels)
+        )
+
+    def _labels_beside_card(self, key: str, version: Version) -> list[str]:
+        counts = {
+            Part.TEXT: chunk_count(version.text_bytes),
+            Part.ORIGINAL: chunk_count(version.original_bytes or 0),
+            Part.VECTORS: 1,
+        }
+        ref = Ref(key, version.revision)
+        return [self.shelves[part].label(_place(ref, n)) for part in counts for n in range(counts[part])]
+
+    def _delete_labels(self, labels: Iterable[str]) -> None:
+        if listed := list(labels):
+            self._blobs.delete(listed)

@@ -60,10 +60,8 @@ def rank_by_meaning(
         )
         # The encoder has a vector for any string. For a name, its neighbours are just other names.
         by_meaning = profile.concepts and scope.is_exact and trace.context.has_ordinary_words
-        space = knowledge.concepts if by_meaning else None
-        concepts = space.query_terms(vector) if space and vector is not None else []
     with trace.timing("retrieve"):
-        found = retrieve(scope, query.matching, trace.queries, concepts, knowledge)
+        found = retrieve(scope, query.matching, trace.queries, vector if by_meaning else None, knowledge)
     with trace.timing("rerank"):
         nearness = None
         if vector is not None:
@@ -89,9 +87,8 @@ def rank_by_meaning(
         for item in ranked
     ]
     total = found.typed_matches + sum(not place.has_words for place in places)
-    return Window(
-        places, total, {item.candidate.ref.key: item.candidate.card for item in ranked}, found.is_partial
-    )
+    cards = {item.ref.key: item.card for item in found.candidates if item.card}
+    return Window(places, total, cards, found.is_partial)
 
 
 def _usable(items: Iterable[Added], request: SearchRequest, scope: Scope) -> list[Added]:

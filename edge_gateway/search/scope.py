@@ -13,6 +13,7 @@ from edge_gateway.index import tree
 from edge_gateway.index.fields import exact_terms
 from edge_gateway.index.protocol import Request, Searchable
 from edge_gateway.index.read_filter import read_filter
+from edge_gateway.index.sealed.view import View
 
 MAX_FILTERS = 64
 
@@ -33,6 +34,11 @@ class Scope:
     def index(self) -> Searchable:
         """For all the rounds of one search, so that none fetches what another has."""
         return self.collection.index.view()
+
+    @property
+    def full_view(self) -> View | None:
+        """`index` again, if it answers phrases, ranges and the like itself."""
+        return self.index if self.collection.full_index and isinstance(self.index, View) else None
 
     @property
     def within(self) -> tuple[tree.Node, ...]:

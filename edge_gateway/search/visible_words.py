@@ -66,11 +66,15 @@ def visible_forms(scope: Scope, asked: Sequence[Forms], depth: int = _READ_FOR_A
 def written_forms(scope: Scope, asked: Sequence[Forms], depth: int = MAX_RESULTS) -> list[Forms]:
     """As `visible_forms`, for terms that are known to be in readable documents.
 
-    The index knows only stems, and a stem in a readable document could bring out a word from a forbidden one.
-    So the word itself is looked for, in up to `depth` documents, those that have its stem the most first.
+    A stem in a readable document could bring out a word from a forbidden one.
+    So the word itself is looked for: in a full index, or else in up to `depth` documents, those that have its
+    stem the most first.
     """
     if scope.user.role == "admin":
         return list(asked)
+    if scope.collection.full_index:
+        nodes = [tree.any_of(_written(forms.term, word) for word in forms.words or ("",)) for forms in asked]
+        return [forms for forms, count in zip(asked, readable_counts(scope, nodes), strict=True) if count]
     seen: set[Forms] = set()
     pending = list(asked)
     start = 0
@@ -93,11 +97,23 @@ def usual_words(scope: Scope, asked: Sequence[Forms]) -> list[str]:
     if scope.user.role == "admin":
         return [forms.words[0] for forms in asked]
     uses = {forms: Counter[str]() for forms in asked}
-    with unrecorded():
-        for forms, text in _readable_texts(scope, _holders(scope, asked, _READ_FOR_A_WORD)):
-            for word in forms.words:
-                uses[forms][word] += 1 if text is None else len(Phrase(word).places(text, _COUNTED_IN_A_TEXT))
+    if scope.collection.full_index:
+        pairs = [(forms, word) for forms in asked for word in forms.words]
+        found = readable_counts(scope, [_written(forms.term, word) for forms, word in pairs])
+        for (forms, word), count in zip(pairs, found, strict=True):
+            uses[forms][word] = count
+    else:
+        with unrecorded():
+            for forms, text in _readable_texts(scope, _holders(scope, asked, _READ_FOR_A_WORD)):
+                for word in forms.words:
+                    uses[forms][word] += (
+                        1 if text is None else len(Phrase(word).places(text, _COUNTED_IN_A_TEXT))
+                    )
     return [max(sorted(counts), key=counts.__getitem__) for counts in uses.values() if counts.total()]
+
+
+def _written(term: tree.Term, word: str) -> tree.Node:
+    return tree.Words(Phrase(word)) if term.field == tree.WORDS else term
 
 
 def _holders(scope: Scope, asked: Sequence[Forms], count: int) -> dict[Forms, list[Ref]]:

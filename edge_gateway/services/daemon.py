@@ -19,6 +19,8 @@ from edge_gateway.services.container import Services
 _SIGNAL_POLL_SECONDS = 0.2
 _LOOK_ANYWAY_SECONDS = 60
 _RETRY_SECONDS = 5
+_LULL_SECONDS = 2
+_LONGEST_WAIT_SECONDS = 10
 
 _log = logging.getLogger("edge_gateway.jobs")
 
@@ -29,9 +31,10 @@ def supervise(home: Home, passphrase: str | None) -> None:
     with lock.acquire(poll_interval=1):
         while True:
             command = [sys.executable, "-P", "-m", __name__, str(home.path)]
+            # In a session of its own, Linux would give it an equal share of the cores, however nice it is.
             with (
                 suppress(OSError),
-                subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as child,
+                subprocess.Popen(command, stdin=subprocess.PIPE, process_group=0) as child,
             ):
                 assert child.stdin
                 child.stdin.write(json.dumps(passphrase).encode() + b"\n")
@@ -72,6 +75,16 @@ def _signalled(home: Home) -> int:
         return 0
 
 
+def _after_a_burst(home: Home, lull: float) -> int:
+    """Wait for a lull in the writing, so that writers have the cores, and their writes share one pass."""
+    deadline = time.monotonic() + _LONGEST_WAIT_SECONDS
+    while True:
+        seen = _signalled(home)
+        time.sleep(lull)
+        if _signalled(home) == seen or time.monotonic() > deadline:
+            return seen
+
+
 def main() -> None:
     start_logging()
     os.nice(10)
@@ -79,10 +92,11 @@ def main() -> None:
     passphrase = json.loads(sys.stdin.buffer.readline())
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     services = Services(home, passphrase)
+    is_busy = False
     while True:
-        seen = _signalled(home)
-        time.sleep(_SIGNAL_POLL_SECONDS)  # Lets a burst of writes become one pass.
+        seen = _after_a_burst(home, _LULL_SECONDS if is_busy else _SIGNAL_POLL_SECONDS)
         wake = time.monotonic() + (_LOOK_ANYWAY_SECONDS if _work(services) else _RETRY_SECONDS)
+        is_busy = _signalled(home) != seen
         while time.monotonic() < wake and _signalled(home) == seen:
             time.sleep(_SIGNAL_POLL_SECONDS)
 

@@ -51,9 +51,7 @@ class FileService:
     ) -> AddReport:
         adding = self._folder_add(paths, collection, options)
         with progress("Adding", "bytes") as report:
-            added = adding.sync(report, allow_empty=options.allow_empty) if sync else adding.add(report)
-        adding.writer.collection.merge_segments()
-        return added
+            return adding.sync(report, allow_empty=options.allow_empty) if sync else adding.add(report)
 
     def watch(self, paths: Iterable[AnyPath], collection: str, options: FolderOptions) -> Iterator[AddReport]:
         return watch(self._folder_add(paths, collection, options), allow_empty=options.allow_empty)

@@ -20,17 +20,23 @@ class JobService:
     _fitter: Fitter
     _saved_searches: SavedSearches
 
-    def work(self, collection: str, *, refit: bool = False, progress: Progress = silent) -> None:
+    def work(
+        self, collection: str, *, refit: bool = False, purge: bool = False, progress: Progress = silent
+    ) -> None:
         """All that is due: the runner's pass, and the clearing up around it."""
         opened = self._collections.get(collection)
         if opened.searcher.upstream:
             opened.searcher.upstream.tend()
         retry_erasures(self._registry, opened.collection)
         opened.forgetting.run()
-        self.run_pass(opened, refit=refit, progress=progress)
+        self.run_pass(opened, refit=refit, purge=purge, progress=progress)
         self._saved_searches.expire()
 
-    def run_pass(self, opened: OpenCollection, *, refit: bool = False, progress: Progress = silent) -> None:
+    def run_pass(
+        self, opened: OpenCollection, *, refit: bool = False, purge: bool = False, progress: Progress = silent
+    ) -> None:
         """If another runner is at work on this generation, wait for that one."""
         runner = Runner(opened.collection, opened.knowledge, opened.history, self._fitter, progress)
-        runner.run_or_wait(self._home.lock(f"{opened.collection.vault.prefix}-jobs"), refit=refit)
+        runner.run_or_wait(
+            self._home.lock(f"{opened.collection.vault.prefix}-jobs"), refit=refit, purge=purge
+        )

@@ -18,7 +18,7 @@ from edge_gateway.base.errors import InputError, TooLargeError
 from edge_gateway.base.memo import Memo
 from edge_gateway.models.words import STOP_WORDS
 from edge_gateway.text.folding import APOSTROPHES, HYPHENATION, fold
-from edge_gateway.text.identifiers import whole_terms
+from edge_gateway.text.identifiers import OUTER_MARKS, whole_terms
 
 VERSION = 2
 ENGLISH = "english"
@@ -49,7 +49,7 @@ _SLICE = 1 << 20
 _LONGEST_STEMMED = 40
 
 # Marks that no word starts with. A stop word needs one, as other words can stem to its letters: "cans".
-_STOP_MARK, _WHOLE_MARK = _MARKS = "_", "="
+STOP_MARK, WHOLE_MARK = _MARKS = "_", "="
 
 
 class Word(NamedTuple):
@@ -62,7 +62,7 @@ class Word(NamedTuple):
 
     @property
     def is_stop(self) -> bool:
-        return self.term.startswith(_STOP_MARK)
+        return self.term.startswith(STOP_MARK)
 
 
 class Bag(NamedTuple):
@@ -86,7 +86,7 @@ class Analyzer:
         self._stemming = threading.Lock()
         self.term_of = Memo(self._term)
         """The term of a folded word."""
-        self.terms_of_run = Memo(self._terms_of_run)
+        self.terms_of_run = Memo(self.split_run)
         """The terms of a run of characters that holds no white space."""
 
     def words(self, text: str) -> Iterator[Word]:
@@ -109,7 +109,7 @@ class Analyzer:
     def analyze(self, *texts: str, seen: Counter[str] | None = None) -> Bag:
         """`seen` gains the texts' runs, as they were written."""
         counts: Counter[str] = Counter()
-        for part in chain.from_iterable(map(_slices, texts)):
+        for part in chain.from_iterable(map(slices, texts)):
             runs = part.split() + [word for _, _, word in rejoined(part)]
             counts.update(chain.from_iterable(map(self.terms_of_run.__getitem__, runs)))
             if len(counts) > MAX_TERMS:
@@ -119,7 +119,7 @@ class Analyzer:
         bag = Bag(counts, set(), set())
         for term in [term for term in counts if term[0] in _MARKS]:
             counts.pop(term)
-            if term[0] == _STOP_MARK:
+            if term[0] == STOP_MARK:
                 bag.stop_terms.add(term)
             else:
                 bag.identifiers.add(term[1:])
@@ -133,18 +133,23 @@ class Analyzer:
 
     def _term(self, folded: str) -> str:
         if folded in self._stop_words:
-            return _STOP_MARK + folded
+            return STOP_MARK + folded
         if not self._snowball or len(folded) > _LONGEST_STEMMED or any(map(str.isdigit, folded)):
             return folded
         with self._stemming:
             return str(self._snowball.stemWord(folded)) or folded
 
-    def _terms_of_run(self, run: str) -> tuple[str, ...]:
-        if run.isascii() and not _ASCII_SPECIAL.search(run):  # The same result, several times sooner.
+    def split_run(self, run: str) -> tuple[str, ...]:
+        # The first two ways give the same result as the last, several times sooner.
+        if run.isascii() and (bare := run.strip(OUTER_MARKS)).isalnum():
+            return (self.term_of[bare.lower()],)
+        if run.isascii() and not _ASCII_SPECIAL.search(run):
             terms = list(map(self.term_of.__getitem__, _ASCII_WORD.findall(run.lower())))
         else:
             terms = [word.term for word in self.words(run)]
-        return (*terms, *[_WHOLE_MARK + whole for whole in whole_terms(run)])
+        if wholes := whole_terms(run):
+            terms += [WHOLE_MARK + whole for whole in wholes]
+        return tuple(terms)
 
 
 @cache
@@ -182,10 +187,10 @@ def _characters_and_pairs(text: str, start: int, end: int) -> Iterator[Word]:
         yield Word(first, last, folded, folded, is_part=len(characters) > 1)
 
 
-def _slices(text: str) -> Iterator[str]:
+def slices(text: str) -> Iterator[str]:
     """Cut a long text at white space, so that its words are never all in memory at once."""
     start = 0
-    while space := _SPACE.search(text, start + _SLICE):
+    while len(text) > _SLICE and (space := _SPACE.search(text, start + _SLICE)):
         yield text[start : space.start()]
         start = space.start()
     yield text[start:]

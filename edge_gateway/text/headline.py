@@ -3,6 +3,7 @@
 import re
 
 _LONGEST = 120
+_MOST_WORDS = _LONGEST // 2 + 2
 _FRONT_MATTER = re.compile(r"\A---\n(.*?)\n(?:---|\.\.\.)\n", re.DOTALL)
 _FRONT_LABEL = re.compile(r"^(\w+):[ \t]*(\S.*)$", re.MULTILINE)
 
@@ -21,7 +22,7 @@ def headline(text: str, filename: str) -> str:
             return title[:_LONGEST]
         head = head[front.end() :]
     line = next((line for line in head.splitlines() if any(map(str.isalnum, line))), "")
-    words = line.split(maxsplit=_LONGEST)[:_LONGEST]
+    words = line.split(maxsplit=_MOST_WORDS)[:_MOST_WORDS]
     if words and not words[0].strip("#"):  # A Markdown heading, which may end in hashes too.
         words = [word for word in words if word.strip("#")]
     line = " ".join(words)

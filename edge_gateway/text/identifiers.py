@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from edge_gateway.text.folding import fold
 
 _LONGEST = 128
-_OUTER = "()[]{}<>\"'.,;:!?*|"
+OUTER_MARKS = "()[]{}<>\"'.,;:!?*|"
 _PART = r"[^\W_\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u9fff\uac00-\ud7af]+"
 _COMPOUND = re.compile(rf"{_PART}(?:(?:[-_.@/+&]|(?<=\d):(?=\d)){_PART})*(?:(?:\+\+|#)(?![^\W\d]))?")
 _CODE = re.compile(r"\d|[_@#&]|\+\+|[^\W\d]{2}\.[^\W\d]{2}")
@@ -23,7 +23,9 @@ def identifiers(run: str) -> list[str]:
 
 def whole_terms(run: str) -> list[str]:
     """The identifiers that are more than one word. A path or link also holds those between its slashes."""
-    if run.strip(_OUTER).isalnum():
+    if run.strip(OUTER_MARKS).isalnum():
+        return []
+    if run.isascii() and not _CODE.search(run):  # The usual case, as with "well-known" and "and/or".
         return []
     found = identifiers(run)
     found += [inner for whole in found if "/" in whole for inner in identifiers(whole.replace("/", " "))]

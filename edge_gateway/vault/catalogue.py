@@ -22,6 +22,7 @@ from edge_gateway.vault.key_source import KeySource
 
 LABEL = "0"
 FORMAT = 2
+FULL_INDEX = 2
 _PURPOSE, _CONTEXT = "catalogue", b"catalogue"
 _OTHERS = "g"
 """Our labels start with a hexadecimal digit. Later ones are a check's, a heartbeat or another catalogue's."""
@@ -49,11 +50,16 @@ class Spec(msgspec.Struct, frozen=True):
     """The id of that backend's catalogue. Format 1 has none."""
     format: int = 1
     """That of the catalogue when the generation was made."""
+    index: int = 1
+    """From `FULL_INDEX` on, a `sealed` collection has a full index and packed records."""
 
     @classmethod
     def new(cls, scheme: str, stemmer: str) -> "Spec":
         key = Key.generate().reveal_secret()
-        return cls(secrets.token_hex(16), key, scheme, 1, analyzer.VERSION, stemmer, format=FORMAT)
+        index = FULL_INDEX if scheme == "sealed" else 1
+        return cls(
+            secrets.token_hex(16), key, scheme, 1, analyzer.VERSION, stemmer, format=FORMAT, index=index
+        )
 
     def successor(self, scheme: str, stemmer: str) -> "Spec":
         return msgspec.structs.replace(

@@ -62,7 +62,11 @@ class File(Struct, frozen=True, array_like=True):
 
     id: str
     pages: int
-    """A power of two."""
+    page_bytes: int = 4096
+
+    @property
+    def size(self) -> int:
+        return self.pages * self.page_bytes
 
 
 class SegmentInfo(Struct, frozen=True, array_like=True):
@@ -77,6 +81,10 @@ class SegmentInfo(Struct, frozen=True, array_like=True):
     deleted: tuple[int, ...] = ()
     """The latest deletions. When they grow many, they move to `deleted_file`, a bitmap."""
     deleted_file: File | None = None
+    format: int = 1
+    positions: int = 0
+    deleted_since: float = 0.0
+    """When the first of its documents was deleted."""
 
     @property
     def files(self) -> list[File]:

@@ -40,8 +40,8 @@ class Shelf:
     def label(self, place: bytes) -> str:
         return self.prefix + self._label(place)
 
-    def seal(self, place: bytes, payload: bytes, *, coarse: bool = False) -> bytes:
-        return self._sealer.seal(pad(payload, coarse=coarse), self._context + place)
+    def seal(self, place: bytes, payload: bytes, *, coarse: bool = False, fine: bool = False) -> bytes:
+        return self._sealer.seal(pad(payload, coarse=coarse, fine=fine), self._context + place)
 
     def unseal(self, place: bytes, sealed: bytes) -> bytes:
         return unpad(self._sealer.unseal(sealed, self._context + place, self.what))

@@ -1,6 +1,7 @@
 """Run a WSGI app under gunicorn, for both the gateway and the index server."""
 
 import ctypes
+import gc
 import json
 import socket
 import ssl
@@ -70,6 +71,7 @@ class _Worker(StoppingWorker):
             tune(_M_ARENA_MAX, 1)
             tune(_M_MMAP_THRESHOLD, 4 << 20)
             tune(_M_TRIM_THRESHOLD, 16 << 20)
+        gc.set_threshold(20_000)  # By default, a third of a bulk write goes to looking for cycles.
         super().init_process()
 
     def notify(self) -> None:

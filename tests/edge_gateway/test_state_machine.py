@@ -17,7 +17,7 @@ from edge_gateway.backends.index_server.blobs import SqliteBlobs
 from edge_gateway.backends.index_server.tokens import TantivyTokens
 from edge_gateway.index.sealed import writing
 from edge_gateway.index.tree import EVERYTHING
-from tests.support import Host, collection_of, open_gateway
+from tests.support import Host, collection_of, open_gateway, stored_ids
 
 WORDS = ["ash", "birch", "cedar", "elm", "fir"]
 who = st.integers(0, 1)
@@ -132,7 +132,7 @@ def machine(scheme, folder, clock):
 
         @invariant()
         def the_backend_holds_one_card_for_each_document(self):
-            assert len(Host(self.homes[0]).blobs("c")) == len(self.model)
+            assert stored_ids(self.gateways[0]) == sorted(self.model)
 
         def teardown(self):
             assert len(set(self.index(1).scan(EVERYTHING))) == len(self.model)

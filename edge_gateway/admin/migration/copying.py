@@ -6,10 +6,11 @@ from more_itertools import chunked
 
 from edge_gateway.base.errors import IntegrityError
 from edge_gateway.base.refs import Ref
+from edge_gateway.collection.batches import new_batch
 from edge_gateway.collection.collection import Collection
 from edge_gateway.collection.commit import Write, commit
 from edge_gateway.collection.journal import Step
-from edge_gateway.collection.preparing import Batch, check, digest_of
+from edge_gateway.collection.preparing import check, digest_of
 from edge_gateway.collection.reading import in_groups, read_whole
 from edge_gateway.index import tree
 from edge_gateway.records.cards import Card
@@ -61,7 +62,8 @@ class Copier:
             copies = read_whole(self.target, cards)
             for key, card in cards.items():
                 original = originals.get(keys[key])
-                if original and original.version == card.version:  # If not, the next catching up replaces it.
+                # If it is another version, the next catching up replaces the copy.
+                if original and original.version.revision == card.version.revision:
                     if key not in copies or (digest_of(copies[key]), card.readers) != (
                         original.digest,
                         original.readers,
@@ -85,7 +87,8 @@ class Copier:
         """Vectors come along, as they are slow to make. Concept entries are made again from them."""
         source = self.source
         target = self.target
-        batch = Batch(self.target)
+        batch = new_batch(target)
+        cards = source.with_meanings(cards)
         documents = read_whole(source, cards)
         long = [
             key
@@ -102,7 +105,7 @@ class Copier:
                 one, earlier[one.key].version if one.key in earlier else None, cards[key], beside.get(key)
             )
             for key, one in checked.items()
-            if one.key not in earlier or earlier[one.key].version != cards[key].version
+            if one.key not in earlier or earlier[one.key].version.revision != cards[key].version.revision
         ]
         batch.commit(writes)
 

@@ -213,4 +213,5 @@ def _are_alike(begun: Spec, wanted: Spec) -> bool:
     is_same_backend = (
         begun.moved_to_id == wanted.moved_to_id if begun.moved_to_id else begun.moved_to == wanted.moved_to
     )
-    return is_same_backend and (begun.scheme, begun.stemmer) == (wanted.scheme, wanted.stemmer)
+    is_same_kind = (begun.scheme, begun.index) == (wanted.scheme, wanted.index)
+    return is_same_backend and is_same_kind and begun.stemmer == wanted.stemmer

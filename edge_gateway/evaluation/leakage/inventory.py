@@ -7,7 +7,7 @@ from msgspec import Struct
 from edge_gateway.vault.vault import Vault, list_all
 
 _KINDS = {
-    "c": "cards",
+    "c": "cards, or packs of them",
     "t": "text chunks",
     "o": "original chunks",
     "v": "passage vectors",

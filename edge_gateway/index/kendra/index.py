@@ -82,8 +82,8 @@ class KendraIndex:
         """Only for queries without words."""
         return self._register.scan(query)
 
-    def maintain(self, lease: Lease[Manifest] | None = None) -> None:
-        self._register.maintain(lease)
+    def maintain(self, lease: Lease[Manifest] | None = None, *, purges: bool = False) -> None:
+        self._register.maintain(lease, purges=purges)
         self._counts.merge(lease)
         self._follow_ups.run(lease.keep if lease else lambda: None)
 

@@ -12,9 +12,10 @@ from edge_gateway.base.refs import Ref
 from edge_gateway.index import tree
 from edge_gateway.index.hashing import TermHasher
 from edge_gateway.index.protocol import Answer, Bags, Layer, Request
-from edge_gateway.index.sealed import bm25
-from edge_gateway.index.sealed.evaluation import Evaluator, Matches, best
+from edge_gateway.index.sealed import bitsets, bm25
+from edge_gateway.index.sealed.evaluation import Evaluator
 from edge_gateway.index.sealed.index import SealedIndex
+from edge_gateway.index.sealed.matches import Listed
 from edge_gateway.index.word_lists import Dictionary, WordLists
 
 LENGTH = "_length"
@@ -88,7 +89,7 @@ class KendraView:
             found = zip(new, self._register.locate(new, Layer.WORDS), strict=True)
             self._pool |= self._read_bags([Ref(key, located.revision) for key, located in found if located])
 
-    def _leaves(self, leaves: set[tree.Term | tree.Keys]) -> dict[tree.Term | tree.Keys, Matches]:
+    def _leaves(self, leaves: set[tree.Leaf]) -> dict[tree.Leaf, Listed]:
         refs = list(self._pool)
         bags = list(self._pool.values())
         lengths = np.array([sum(bag.values()) for bag in bags], np.uint32)
@@ -101,23 +102,26 @@ class KendraView:
         matches = {}
         for leaf, answer in zip(others, answers, strict=True):
             docs = np.flatnonzero([ref in answer.scores for ref in refs])
-            matches[leaf] = Matches(docs, np.full(len(docs), isinstance(leaf, tree.Term), np.float32))
+            matches[leaf] = Listed(docs, np.full(len(docs), isinstance(leaf, tree.Term), np.float32))
         for leaf in leaves:
             if isinstance(leaf, tree.Term) and _is_word(leaf):
                 counts = np.array([bag.get(leaf.value, 0) for bag in bags], np.uint32)
                 docs = np.flatnonzero(counts)
-                matches[leaf] = Matches(docs, bm25.scores(counts[docs], norms[docs], self._idf(leaf.value)))
+                matches[leaf] = Listed(docs, bm25.scores(counts[docs], norms[docs], self._idf(leaf.value)))
         return matches
 
-    def _answer(self, request: Request, leaves: Mapping[tree.Term | tree.Keys, Matches]) -> Answer:
+    def _answer(self, request: Request, leaves: Mapping[tree.Leaf, Listed]) -> Answer:
         refs = list(self._pool)
-        found = Evaluator(np.ones(len(refs), bool), leaves.__getitem__).run(request.query)
-        top = best(found, request.limit)
+        live = bitsets.of(np.arange(len(refs)), bitsets.words_for(len(refs)))
+        evaluator = Evaluator(live, leaves.__getitem__)
+        matching = evaluator.matching(request.query)
+        total = bitsets.count(matching)
+        top = evaluator.best(request.query, matching, total, request.limit)
         scores = {refs[doc]: score for doc, score in zip(top.docs.tolist(), top.scores.tolist(), strict=True)}
-        return Answer(scores, len(found.docs) if request.counted else None, bool(self._is_full))
+        return Answer(scores, total if request.counted else None, bool(self._is_full))
 
 
-def _is_word(leaf: tree.Term | tree.Keys) -> bool:
+def _is_word(leaf: tree.Leaf) -> bool:
     return isinstance(leaf, tree.Term) and leaf.field == tree.WORDS
 
 

@@ -88,8 +88,8 @@ class KnnIndex:
     def scan(self, query: tree.Node) -> Iterator[Ref]:
         return self._register.scan(query)
 
-    def maintain(self, lease: Lease[Manifest] | None = None) -> None:
-        self._register.maintain(lease)
+    def maintain(self, lease: Lease[Manifest] | None = None, *, purges: bool = False) -> None:
+        self._register.maintain(lease, purges=purges)
 
     def check(self) -> None:
         self._register.check()

@@ -92,9 +92,9 @@ class S3bdIndex:
     def view(self) -> "S3bdIndex":
         return self
 
-    def maintain(self, lease: Lease[Manifest] | None = None) -> None:
+    def maintain(self, lease: Lease[Manifest] | None = None, *, purges: bool = False) -> None:
         """The backend merges its own segments."""
-        self.restricted.index.maintain(lease)
+        self.restricted.index.maintain(lease, purges=purges)
 
     def check(self) -> None:
         """Tokens are not sealed."""
@@ -116,13 +116,12 @@ class S3bdIndex:
 
     def _encrypt_change(self, change: Change) -> protocols.Change:
         """Tokens are sorted, so that nothing of the words' order leaves."""
-        counts, filters = change.entry
         return protocols.Change(
             change.key,
             change.expected,
             change.revision,
-            self._hasher.sorted_bag(counts),
-            tuple(sorted(set(map(self._hasher.filter, filters)))),
+            self._hasher.sorted_bag(change.entry.counts),
+            tuple(sorted(set(map(self._hasher.filter, change.entry.filters)))),
         )
 
     def _encrypt_pruning(self, pruning: Pruning | None) -> protocols.Pruning | None:
@@ -139,6 +138,7 @@ class S3bdIndex:
             parts = map(self._encrypt_all, (node.must, node.should, node.must_not, node.filter))
             must, should, must_not, filters = parts
             return query.Bool(must, should, must_not, filters, node.min_should)
+        assert isinstance(node, tree.Term)
         if node.is_scored:
             return query.Token(query.Channel.SCORED, self._hasher.scored[node.value], node.weight)
         return query.Token(query.Channel.FILTER, self._hasher.filter((node.field, node.value)), node.weight)

@@ -62,7 +62,7 @@ class Files:
         self.before_commit([upload.file for upload in uploads])
         self.after_commit(uploads)
 
-    def sweep(self, lease: Lease[Manifest] | None) -> None:
+    def sweep(self, lease: Lease[Manifest] | None, *, waits_for_readers: bool = True) -> None:
         labels = [listed.label for listed in self._shelf.listing()]
         notes = {}
         for label, sealed in zip(labels, self._blobs.get(labels) if labels else [], strict=True):
@@ -71,7 +71,12 @@ class Files:
                     notes[label] = msgspec.msgpack.decode(
                         self._shelf.unseal(label.encode(), sealed), type=_Note
                     )
-        due = {label: note for label, note in notes.items() if time.time() > note.written + note.lasts}
+        due = {
+            label: note
+            for label, note in notes.items()
+            if time.time() > note.written + note.lasts
+            or not (waits_for_readers or note.lasts > READER_SECONDS)
+        }
         if uploads := [note.written for note in due.values() if note.lasts > READER_SECONDS]:
             self._manifests.abandon(max(uploads), lease)
         live = set(self._manifests.read().files) if due else set()

@@ -2,37 +2,28 @@
 
 import os
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from types import TracebackType
 
 from more_itertools import chunked
 
 from edge_gateway.base.errors import IntegrityError
+from edge_gateway.index.sealed.reading import Page, Reading, Result, fulfil
 from edge_gateway.vault.crypto.keys import Prf
 from edge_gateway.vault.crypto.sealing import OVERHEAD, Sealer
 from edge_gateway.vault.manifest import File
 from edge_gateway.vault.vault import Vault
 
-PAGE_BYTES = 4096
+PAGE_BYTES = 16 << 10
 FOLDER = "p"
-_PAGES_PER_CALL = 2048
-
-
-Page = tuple[File, int]
+_PAGES_PER_CALL = 512
+_SIZES_PER_DOUBLING = 8
+_DOUBLING_UP_TO = 32
 
 
 class MissingPageError(Exception):
     """A merge may have purged it. Only the manifest can tell."""
-
-
-def pages_of(file: File, start: int, end: int) -> list[Page]:
-    return [(file, number) for number in range(start // PAGE_BYTES, -(-end // PAGE_BYTES))]
-
-
-def stretch(pages: Mapping[Page, bytes], file: File, start: int, end: int) -> bytes:
-    first = start % PAGE_BYTES
-    return b"".join([pages[page] for page in pages_of(file, start, end)])[first : first + end - start]
 
 
 class _FileKeys:
@@ -53,11 +44,11 @@ class Pager:
         self.keys = lru_cache(maxsize=512)(lambda file_id: _FileKeys(vault, file_id))
 
     def read(
-        self, wanted: Iterable[Page], known: Sequence[File], rider: str | None = None, *, keep: bool = True
+        self, wanted: set[Page], known: Sequence[File], rider: str | None = None, *, keep: bool = True
     ) -> tuple[dict[Page, bytes], bytes | None]:
         """The pages that the backend has, and the blob at `rider`, in one call. `keep` caches the pages."""
         cache, pages, labels = self._vault.cache, {}, {}
-        for page in set(wanted):
+        for page in wanted:
             if (cached := cache.get(page)) is None:
                 labels[self.keys(page[0].id).label(page[1])] = page
             else:
@@ -71,16 +62,19 @@ class Pager:
             if (sealed := blobs[label]) is not None:
                 pages[page] = self._unseal(page, sealed, known)
                 if keep:
-                    cache.put(page, pages[page], PAGE_BYTES)
+                    cache.put(page, pages[page], page[0].page_bytes)
         return pages, blobs[rider] if rider else None
 
-    def read_all(
-        self, wanted: Sequence[Page], known: Sequence[File], *, keep: bool = True
-    ) -> dict[Page, bytes]:
-        pages, _ = self.read(wanted, known, keep=keep)
-        if not pages.keys() >= set(wanted):
-            raise MissingPageError
-        return pages
+    def run(self, reading: Reading[Result], known: Sequence[File]) -> Result:
+        """For what is read only once, and so is not cached."""
+
+        def fetch(wanted: set[Page]) -> dict[Page, bytes]:
+            pages, _ = self.read(wanted, known, keep=False)
+            if len(pages) < len(wanted):
+                raise MissingPageError
+            return pages
+
+        return fulfil(reading, fetch)
 
     def check(self, files: Sequence[File]) -> None:
         """Every page, from the backend and not the cache."""
@@ -139,20 +133,25 @@ class Draft:
     def size(self) -> int:
         return self._pages * PAGE_BYTES + len(self._tail)
 
-    def write(self, data: bytes) -> None:
+    def write(self, data: bytes) -> int:
+        """Append, and return the size so far."""
         data = self._tail + data
         whole = len(data) - len(data) % PAGE_BYTES
         for start in range(0, whole, PAGE_BYTES):
             self._spool.write(self._sealer.seal(data[start : start + PAGE_BYTES], self._pages.to_bytes(4)))
             self._pages += 1
         self._tail = data[whole:]
+        return self.size
 
     def finish(self) -> File:
-        """Fill up with blank pages to a power of two."""
-        pages = 1 << max(-(-self.size // PAGE_BYTES) - 1, 0).bit_length()
+        """Fill up with blank pages to a power of two, or in a large file to an eighth of the way to one."""
+        needed = max(-(-self.size // PAGE_BYTES), 1)
+        power = 1 << (needed - 1).bit_length()
+        step = power if power <= _DOUBLING_UP_TO else power // (2 * _SIZES_PER_DOUBLING)
+        pages = -(-needed // step) * step
         while self._pages < pages:
             self.write(bytes(PAGE_BYTES - len(self._tail)))
-        return File(self._id, pages)
+        return File(self._id, pages, PAGE_BYTES)
 
     def sealed_page(self, number: int) -> bytes:
         self._spool.seek(number * (PAGE_BYTES + OVERHEAD))

@@ -2,53 +2,98 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_gateway.index.sealed import bm25
-from edge_gateway.index.sealed.pages import PAGE_BYTES, Pager, pages_of, stretch
-from edge_gateway.index.sealed.segment import Segment
+from edge_gateway.base.arrays import Indices
+from edge_gateway.base.errors import FormatError
+from edge_gateway.index.sealed import bitsets, bm25
+from edge_gateway.index.sealed.bitsets import BLOCK, Bits, Mask
+from edge_gateway.index.sealed.pages import Pager
+from edge_gateway.index.sealed.reading import Extent, Reading
+from edge_gateway.index.sealed.segment.format_1 import FirstSegment
+from edge_gateway.index.sealed.segment.layout import FORMAT
+from edge_gateway.index.sealed.segment.reader import Segment
 from edge_gateway.vault.manifest import File, SegmentInfo
 
 
 class Snapshot:
+    """Each segment starts at a multiple of 64, so that their bitmaps lie end to end."""
+
     def __init__(self, infos: Sequence[SegmentInfo], pager: Pager, earlier: "Snapshot | None") -> None:
         """Fetches, in one call, the headers and deletion bitmaps that `earlier` does not have."""
         self.infos = infos
-        opened = {segment.file: segment for segment in earlier.segments} if earlier else {}
-        bitmaps = earlier.bitmaps if earlier else {}
-        wanted = [
-            page for info in infos if info.file not in opened for page in pages_of(info.file, *info.header)
-        ]
-        spilled = [info.deleted_file for info in infos if info.deleted_file]
-        wanted += [(file, number) for file in spilled if file not in bitmaps for number in range(file.pages)]
-        pages = pager.read_all(wanted, [file for info in infos for file in info.files], keep=False)
-        self.segments: list[Segment] = [opened.get(info.file) or Segment(info, pages) for info in infos]
-        self.bitmaps: dict[File, bytes] = {
-            file: bitmaps.get(file) or stretch(pages, file, 0, file.pages * PAGE_BYTES) for file in spilled
-        }
-        *self.bases, self.size = accumulate((info.documents for info in infos), initial=0)
+        self.segments: list[Segment] = []
+        self.bitmaps: dict[File, bytes] = {}
+        pager.run(self._open(earlier), [file for info in infos for file in info.files])
+        sizes = (bitsets.words_for(info.documents) * BLOCK for info in infos)
+        *self.bases, self.size = accumulate(sizes, initial=0)
+        self.words = self.size // BLOCK
         self.documents = sum(info.live_documents for info in infos)
-        self.lengths = np.concatenate(
-            [np.zeros(0, np.uint8), *(segment.lengths for segment in self.segments)]
-        )
-        average = sum(info.live_length for info in infos) / max(self.documents, 1)
-        self.norms = bm25.length_norms(average)[self.lengths]
+        self.has_deletions = any(info.live_documents < info.documents for info in infos)
+        self.average_length = sum(info.live_length for info in infos) / max(self.documents, 1)
         self.identity = object()
         """Stands for it in the cache, without keeping it in memory."""
-        self.live = np.ones(self.size, dtype=bool)
+        self.derived: dict[Any, Any] = {}
+        """What is too slow to make again for each search, however small the cache."""
+        self.live = np.zeros(self.size, dtype=bool)
         for number, info in enumerate(infos):
+            live = self.live_in(number)
+            live[:] = True
             if info.deleted_file:
                 bitmap = np.frombuffer(self.bitmaps[info.deleted_file], np.uint8)
-                self.live_in(number)[:] = np.unpackbits(bitmap, count=info.documents) == 0
-            self.live_in(number)[list(info.deleted)] = False
+                live[:] = np.unpackbits(bitmap, count=info.documents) == 0
+            if info.deleted:
+                live[list(info.deleted)] = False
 
-    def live_in(self, number: int) -> NDArray[np.bool_]:
+    @cached_property
+    def live_bits(self) -> Bits:
+        return bitsets.of_mask(self.live)
+
+    def live_in(self, number: int) -> Mask:
         return self.live[self.bases[number] : self.bases[number] + self.infos[number].documents]
+
+    def norms(self, docs: Indices) -> NDArray[np.float32]:
+        return self._norms.take(self._lengths.take(docs))
 
     def split(self, doc: int) -> tuple[int, int]:
         """A document's segment, and its number there."""
         number = bisect_right(self.bases, doc) - 1
         return number, doc - self.bases[number]
+
+    def by_segment(self, docs: Indices) -> list[tuple[Segment, Indices]]:
+        """`docs` are in order. Each comes back with its number in its segment."""
+        edges = docs.searchsorted([*self.bases, self.size]).tolist()
+        parts = zip(self.segments, self.bases, edges, edges[1:], strict=False)
+        return [(segment, docs[start:end] - base) for segment, base, start, end in parts if start < end]
+
+    @cached_property
+    def _norms(self) -> NDArray[np.float32]:
+        return bm25.length_norms(self.average_length)
+
+    @cached_property
+    def _lengths(self) -> NDArray[np.uint8]:
+        lengths = np.zeros(self.size, np.uint8)
+        for segment, base in zip(self.segments, self.bases, strict=True):
+            lengths[base : base + segment.documents] = segment.lengths
+        return lengths
+
+    def _open(self, earlier: "Snapshot | None") -> Reading[None]:
+        opened = {segment.file: segment for segment in earlier.segments} if earlier else {}
+        bitmaps = earlier.bitmaps if earlier else {}
+        spilled = [info.deleted_file for info in self.infos if info.deleted_file]
+        wanted = [Extent(info.file, *info.header) for info in self.infos if info.file not in opened]
+        wanted += [Extent(file, 0, file.size) for file in spilled if file not in bitmaps]
+        data = dict(zip((extent.file for extent in wanted), (yield wanted), strict=True))
+        self.segments = [opened.get(info.file) or open_segment(info, data[info.file]) for info in self.infos]
+        self.bitmaps = {file: bitmaps.get(file) or data[file] for file in spilled}
+
+
+def open_segment(info: SegmentInfo, header: bytes) -> Segment:
+    if info.format > FORMAT:
+        raise FormatError(f"A segment of the index has format {info.format}. Upgrade Edge Gateway.")
+    return (FirstSegment if info.format == 1 else Segment)(info, header)

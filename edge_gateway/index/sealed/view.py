@@ -1,42 +1,108 @@
-"""Read a sealed index. A view keeps to one manifest, and fetches no page twice."""
+"""Read a sealed index. A view keeps to one manifest, and shares each call among all that it has to read."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import NamedTuple, TypeVar
+from itertools import chain
+from typing import Any, TypeVar
 
 import numpy as np
 
+from edge_gateway.base.arrays import Indices
 from edge_gateway.base.errors import ConflictError
 from edge_gateway.base.refs import Ref
 from edge_gateway.index import tree
+from edge_gateway.index.columns import ColumnType, Matched
 from edge_gateway.index.protocol import Answer, Layer, Request
-from edge_gateway.index.sealed import bm25
-from edge_gateway.index.sealed.evaluation import Evaluator, Mask, Matches, best
-from edge_gateway.index.sealed.pages import MissingPageError, Page
-from edge_gateway.index.sealed.postings import decode_list
-from edge_gateway.index.sealed.segment import ROWS_PER_PAGE
+from edge_gateway.index.sealed import bitsets, leaves
+from edge_gateway.index.sealed.evaluation import Evaluator
+from edge_gateway.index.sealed.leaves import Located
+from edge_gateway.index.sealed.matches import Listed, Matches
+from edge_gateway.index.sealed.nearest import nearest
+from edge_gateway.index.sealed.pages import MissingPageError
+from edge_gateway.index.sealed.postings import read_term
+from edge_gateway.index.sealed.reading import Page, Reading, fulfil, together
+from edge_gateway.index.sealed.segment.reader import Rows
 from edge_gateway.index.sealed.snapshot import Snapshot
 from edge_gateway.index.sealed.store import Store
+from edge_gateway.index.word_lists import Dictionary
 
 Result = TypeVar("Result")
 
 _ATTEMPTS = 20
-_SHORT = 1000
-"""A list of so few documents takes longer to open than to score, so it is cached decoded."""
+_MOST_PAGES_HELD = 2048
 _LIST_BYTES = 400
 """What a decoded list takes in memory if it is empty."""
-_DENSE = 16
-"""A filter that one in so many documents pass, such as that of everyone's reading, is cached as a mask."""
-
-
-class Located(NamedTuple):
-    doc: int
-    revision: int
-    length: int
 
 
 class _OutdatedError(Exception):
     """The manifest that rode along is newer than the one that the pages were chosen by."""
+
+
+class _LayerView:
+    """What one view has read of one layer."""
+
+    def __init__(self, store: Store, snapshot: Snapshot) -> None:
+        self._store = store
+        self.snapshot = snapshot
+        self.located: dict[str, Located | None] = {}
+        self._refs: dict[int, Ref] = {}
+        matches: dict[object, Matches] = {}
+        self._matches = matches
+        self.evaluator = Evaluator(snapshot.live_bits, lambda leaf: matches[_name(leaf)], snapshot.norms)
+
+    def load(self, queries: Iterable[tree.Node]) -> Reading[object]:
+        wanted = {_name(leaf): leaf for query in queries for leaf in tree.leaves(query)}
+        due = {name: leaf for name, leaf in wanted.items() if name not in self._matches}
+        found = yield from together(map(self._read_leaf, due.values()))
+        self._matches.update(zip(due, found, strict=True))
+        return None
+
+    def locate(self, keys: Iterable[str]) -> Reading[None]:
+        if due := [key for key in keys if key not in self.located]:
+            docs, rows = yield from leaves.find_keys(self.snapshot, due)
+            self.located |= {key: None for key in due if key not in self.located}
+            self._note(docs, rows)
+
+    def name(self, docs: Iterable[int]) -> Reading[dict[int, Ref]]:
+        if due := sorted(set(docs) - self._refs.keys()):
+            numbers = np.array(due, np.intp)
+            self._note(numbers, (yield from leaves.read_rows(self.snapshot, numbers)))
+        return self._refs
+
+    def answer(self, request: Request) -> Reading[tuple[Listed, int]]:
+        matching = self.evaluator.matching(request.query)
+        total = bitsets.count(matching)
+        if request.near is None:
+            return self.evaluator.best(request.query, matching, total, request.limit), total
+        snapshot = self.snapshot
+        codes = yield from together(segment.codes() for segment in snapshot.segments)
+        is_all = total == snapshot.documents and not snapshot.has_deletions
+        allowed = None if is_all else bitsets.as_mask(matching)
+        return nearest(codes, snapshot.bases, allowed, request.near, request.limit), total
+
+    def _note(self, docs: Indices, rows: Rows) -> None:
+        refs = leaves.refs_of(rows)
+        located = leaves.located_of(docs, rows)
+        self._refs.update(zip(docs.tolist(), refs, strict=True))
+        self.located.update(zip([ref.key for ref in refs], located, strict=True))
+        if located and located[0].pack:
+            self._store.remember_packs({ref: one.pack for ref, one in zip(refs, located, strict=True)})
+
+    def _read_leaf(self, leaf: tree.Leaf) -> Reading[Matches]:
+        snapshot, cache = self.snapshot, self._store.cache
+        if isinstance(leaf, tree.Keys):
+            yield from self.locate(leaf.keys)
+            docs = sorted({found.doc for key in leaf.keys if (found := self.located[key])})
+            return Listed(np.array(docs, np.intp), np.zeros(len(docs), np.float32))
+        if not isinstance(leaf, tree.Term):
+            return (yield from leaves.read_set(snapshot, leaf, cache))
+        place = snapshot.identity, _name(leaf)
+        matches: Matches | None = cache.get(place)
+        if matches is None:
+            key = self._store.key_of(leaf.field, leaf.value)
+            matches = yield from read_term(snapshot, key, is_scored=leaf.is_scored)
+            cache.put(place, matches, _LIST_BYTES + matches.size)
+        return matches
 
 
 class View:
@@ -47,30 +113,76 @@ class View:
         latest = store.manifests.latest
         self._checked = latest is None
         self.manifest = latest or store.manifests.read()
-        self._snapshots: dict[Layer, Snapshot] = {}
+        self._layers: dict[Layer, _LayerView] = {}
         self._pages: dict[Page, bytes] = {}
-        self._lists: dict[tuple[Layer, int], Matches | Mask] = {}
-        self._located: dict[tuple[Layer, str], Located | None] = {}
 
     def search(self, requests: Sequence[Request]) -> list[Answer]:
-        """Two round trips at most: the postings, and the keys of the best documents."""
-        return self.retrying(partial(self._search, requests))
+        """Mostly two round trips: the lists, and the keys of the best documents."""
+        return self._read(partial(self._search, requests))
 
     def locate(self, keys: Sequence[str], layer: Layer) -> list[Located | None]:
-        def locate() -> list[Located | None]:
-            self._load([(layer, tree.Keys(tuple(keys)))])
-            return [self._located[layer, key] for key in keys]
+        def locate() -> Reading[list[Located | None]]:
+            yield from self._layer(layer).locate(keys)
+            return list(map(self._layer(layer).located.__getitem__, keys))
 
-        return self.retrying(locate)
+        return self._read(locate)
 
-    def scan(self, query: tree.Node, after: str, limit: int) -> list[Ref]:
-        """The first matches in order of key. A cursor of that kind outlasts any merge."""
-        return self.retrying(partial(self._scan, query, after, limit))
+    def notes(self, refs: Sequence[Ref], layer: Layer) -> dict[Ref, bytes]:
+        """Of those versions that the layer has."""
+
+        def notes() -> Reading[dict[Ref, bytes]]:
+            own = self._layer(layer)
+            yield from own.locate([ref.key for ref in refs])
+            pairs = ((own.located[ref.key], ref) for ref in refs)
+            by_doc = {found.doc: ref for found, ref in pairs if found and found.revision == ref.revision}
+            docs = sorted(by_doc)
+            parts = own.snapshot.by_segment(np.array(docs, np.intp))
+            found = yield from together(segment.notes(some) for segment, some in parts)
+            return dict(zip(map(by_doc.__getitem__, docs), chain.from_iterable(found), strict=True))
+
+        return self._read(notes)
+
+    def all_rows(self, query: tree.Node) -> Rows:
+        """Those of all matches, in the order in which they were written."""
+
+        def rows() -> Reading[Rows]:
+            own = self._layer(Layer.WORDS)
+            yield from own.load([query])
+            return (yield from leaves.read_rows(own.snapshot, bitsets.members(own.evaluator.matching(query))))
+
+        return self._read(rows)
+
+    def dictionary(self) -> Dictionary:
+        return self._read(lambda: leaves.read_dictionary(self.snapshot(Layer.WORDS)))
+
+    def tabulate(
+        self,
+        query: tree.Node,
+        kinds: Sequence[ColumnType],
+        use: Callable[[Matched], Result],
+        *,
+        is_scored: bool = False,
+    ) -> Result:
+        """`use` is called again if a merge takes the pages away before it has named its documents."""
+
+        def tabulate() -> Result:
+            own = self._layer(Layer.WORDS)
+            readings: list[Reading[Any]] = [leaves.read_column(own.snapshot, kind) for kind in kinds]
+            readings.append(own.load([query]))
+            *columns, _ = self._fulfil(together(readings))
+            docs = bitsets.members(own.evaluator.matching(query))
+            scores = own.evaluator.scores(query, docs) if is_scored else None
+
+            def refs(some: Indices) -> list[Ref]:
+                numbers = some.tolist()
+                return list(map(self._fulfil(own.name(numbers)).__getitem__, numbers))
+
+            return use(Matched(docs, scores, dict(zip(kinds, columns, strict=True)), refs))
+
+        return self.retrying(tabulate)
 
     def snapshot(self, layer: Layer) -> Snapshot:
-        if layer not in self._snapshots:
-            self._snapshots[layer] = self._store.snapshot(self.manifest, layer)
-        return self._snapshots[layer]
+        return self._layer(layer).snapshot
 
     def retrying(self, read: Callable[[], Result]) -> Result:
         """A page that is missing under the current manifest is the host's fault. Otherwise it was merged."""
@@ -84,167 +196,63 @@ class View:
             except _OutdatedError:
                 pass
             self._checked = True
-            for known in (self._snapshots, self._lists, self._located):
-                known.clear()
+            self._layers.clear()
         raise ConflictError("The index kept changing while it was being read. Try again.")
 
-    def _fetch(self, wanted: Iterable[Page]) -> None:
+    def _layer(self, layer: Layer) -> _LayerView:
+        if layer not in self._layers:
+            self._layers[layer] = _LayerView(self._store, self._store.snapshot(self.manifest, layer))
+        return self._layers[layer]
+
+    def _read(self, reading: Callable[[], Reading[Result]]) -> Result:
+        return self.retrying(lambda: self._fulfil(reading()))
+
+    def _fulfil(self, reading: Reading[Result]) -> Result:
+        result = fulfil(reading, self._fetch)
+        if not self._checked:
+            self._fetch(set())
+        return result
+
+    def _fetch(self, wanted: set[Page]) -> dict[Page, bytes]:
         """The first fetch also asks for the manifest, to learn whether it is still the current one."""
         manifests = self._store.manifests
-        lacking = set(wanted) - self._pages.keys()
+        if len(self._pages) > _MOST_PAGES_HELD:
+            self._pages.clear()
+        lacking = wanted - self._pages.keys()
         if lacking or not self._checked:
-            pages, sealed = self._store.pager.read(
-                lacking, self.manifest.files, None if self._checked else manifests.label
-            )
+            rider = None if self._checked else manifests.label
+            pages, sealed = self._store.pager.read(lacking, self.manifest.files, rider)
             self._pages |= pages
             if not self._checked:
                 before, self.manifest, self._checked = self.manifest, manifests.accept(sealed), True
-                if self.manifest.sealed != before.sealed:
+                if self.manifest.layers != before.layers:
                     raise _OutdatedError
             if len(pages) < len(lacking):
                 raise MissingPageError
+        return self._pages
 
-    def _search(self, requests: Sequence[Request]) -> list[Answer]:
-        self._load([(request.layer, leaf) for request in requests for leaf in tree.leaves(request.query)])
-        found = [self._matches(request.query, request.layer) for request in requests]
-        tops = [best(matches, request.limit) for matches, request in zip(found, requests, strict=True)]
-        refs = self._refs(
-            [(request.layer, top.docs.tolist()) for top, request in zip(tops, requests, strict=True)]
+    def _search(self, requests: Sequence[Request]) -> Reading[list[Answer]]:
+        numbers: dict[Layer, list[int]] = {}
+        for number, request in enumerate(requests):
+            numbers.setdefault(request.layer, []).append(number)
+        yield from together(
+            self._layer(layer).load([requests[n].query for n in own]) for layer, own in numbers.items()
         )
+        found = yield from together(self._layer(request.layer).answer(request) for request in requests)
+        tops = [top.docs.tolist() for top, _ in found]
+        named = yield from together(
+            self._layer(layer).name([doc for n in own for doc in tops[n]]) for layer, own in numbers.items()
+        )
+        refs = dict(zip(numbers, named, strict=True))
         return [
             Answer(
-                dict(zip(named, top.scores.tolist(), strict=True)),
-                len(matches.docs) if request.counted else None,
+                dict(zip(map(refs[request.layer].__getitem__, docs), top.scores.tolist(), strict=True)),
+                total if request.counted else None,
             )
-            for request, matches, top, named in zip(requests, found, tops, refs, strict=True)
+            for request, docs, (top, total) in zip(requests, tops, found, strict=True)
         ]
 
-    def _scan(self, query: tree.Node, after: str, limit: int) -> list[Ref]:
-        self._load([(Layer.WORDS, leaf) for leaf in tree.leaves(query)])
-        snapshot = self.snapshot(Layer.WORDS)
-        docs = self._matches(query, Layer.WORDS).docs
-        chosen: list[int] = []
-        for segment, base in zip(snapshot.segments, snapshot.bases, strict=True):
-            page = max(segment.table_pages_for(np.array([bytes.fromhex(after)], "S16")), default=0)
-            start, end = docs.searchsorted([base + page * ROWS_PER_PAGE, base + segment.documents])
-            chosen += docs[start:end][: limit + ROWS_PER_PAGE].tolist()
-        return sorted(ref for ref in self._refs([(Layer.WORDS, chosen)])[0] if ref.key > after)[:limit]
 
-    def _matches(self, query: tree.Node, layer: Layer) -> Matches:
-        return Evaluator(self.snapshot(layer).live, partial(self._leaf, layer)).run(query)
-
-    def _leaf(self, layer: Layer, leaf: tree.Term | tree.Keys) -> Matches | Mask:
-        if isinstance(leaf, tree.Term):
-            return self._lists[layer, self._hash(leaf)]
-        docs = sorted({found.doc for key in leaf.keys if (found := self._located[layer, key])})
-        return Matches(np.array(docs, np.intp), np.zeros(len(docs), np.float32))
-
-    def _hash(self, term: tree.Term) -> int:
-        if term.is_scored:
-            return self._store.hasher.scored[term.value]
-        return self._store.hasher.filter((term.field, term.value))
-
-    def _load(self, wanted: Sequence[tuple[Layer, tree.Term | tree.Keys]]) -> None:
-        """Fetch the lists of terms and the rows of keys, all in one call."""
-        pages: list[Page] = []
-        blocks: dict[tuple[Layer, int], tuple[bool, list[int | None]]] = {}
-        keys: dict[Layer, set[str]] = {}
-        for layer, leaf in wanted:
-            if isinstance(leaf, tree.Keys):
-                keys.setdefault(layer, set()).update(
-                    key for key in leaf.keys if (layer, key) not in self._located
-                )
-            elif (name := (layer, self._hash(leaf))) not in self._lists and name not in blocks:
-                if (known := self._store.cache.get((self.snapshot(layer).identity, name[1]))) is not None:
-                    self._lists[name] = known
-                    continue
-                segments = self.snapshot(layer).segments
-                numbers = [segment.block_for(name[1]) for segment in segments]
-                blocks[name] = (
-                    leaf.is_scored,
-                    numbers,
-                )
-                for segment, number in zip(segments, numbers, strict=True):
-                    pages += [] if number is None else segment.block_pages(number, number + 1)
-        lookups = [_Lookup(self.snapshot(layer), layer, sorted(some)) for layer, some in keys.items() if some]
-        self._fetch([*pages, *(page for lookup in lookups for page in lookup.pages())])
-        for (layer, term), (is_scored, numbers) in blocks.items():
-            found = self._lists[layer, term] = _decode(
-                self.snapshot(layer), self._pages, term, numbers, is_scored
-            )
-            if not isinstance(found, Matches):
-                self._store.cache.put((self.snapshot(layer).identity, term), found, len(found))
-            elif len(found.docs) <= _SHORT:
-                self._store.cache.put(
-                    (self.snapshot(layer).identity, term), found, _LIST_BYTES + 12 * len(found.docs)
-                )
-        for lookup in lookups:
-            self._located |= lookup.results(self._pages)
-
-    def _refs(self, groups: Sequence[tuple[Layer, list[int]]]) -> list[list[Ref]]:
-        places = {}
-        for layer, docs in groups:
-            snapshot = self.snapshot(layer)
-            for doc in docs:
-                number, local = snapshot.split(doc)
-                places[layer, doc] = snapshot.segments[number], local
-        self._fetch((segment.file, local // ROWS_PER_PAGE) for segment, local in places.values())
-        refs = {}
-        for (layer, doc), (segment, local) in places.items():
-            key, revision, length = segment.row(self._pages, local)
-            refs[layer, doc] = Ref(key, revision)
-            self._located[layer, key] = Located(doc, revision, length)
-        return [[refs[layer, doc] for doc in docs] for layer, docs in groups]
-
-
-def _decode(
-    snapshot: Snapshot, pages: dict[Page, bytes], term: int, blocks: list[int | None], is_scored: bool
-) -> Matches | Mask:
-    """Deleted documents are dropped first, so they never count in a score."""
-    lists = [
-        (np.add(found[0], base, dtype=np.intp), found[1])
-        for segment, base, number in zip(snapshot.segments, snapshot.bases, blocks, strict=True)
-        if number is not None and (found := decode_list(segment.block(pages, number), term))
-    ]
-    if not lists:
-        return Matches(np.zeros(0, np.intp), np.zeros(0, np.float32))
-    docs, counts = lists[0] if len(lists) == 1 else map(np.concatenate, zip(*lists, strict=True))
-    if snapshot.documents < snapshot.size:
-        live = snapshot.live[docs]
-        docs, counts = docs[live], counts[live]
-    if is_scored:
-        idf = bm25.idf(len(docs), snapshot.documents)
-        return Matches(docs, bm25.scores(counts, snapshot.norms.take(docs), idf))
-    if _DENSE * len(docs) < snapshot.size:
-        return Matches(docs, np.ones(len(docs), np.float32))
-    mask = np.zeros(snapshot.size, bool)
-    mask[docs] = True
-    return mask
-
-
-class _Lookup:
-    """Find some keys in every segment's table."""
-
-    def __init__(self, snapshot: Snapshot, layer: Layer, keys: list[str]) -> None:
-        self._snapshot, self._layer, self._keys = snapshot, layer, keys
-        self._packed = np.frombuffer(bytes.fromhex("".join(keys)), "S16")
-        self._numbers = [segment.table_pages_for(self._packed) for segment in snapshot.segments]
-
-    def pages(self) -> list[Page]:
-        pairs = zip(self._snapshot.segments, self._numbers, strict=True)
-        return [(segment.file, number) for segment, numbers in pairs for number in numbers]
-
-    def results(self, pages: dict[Page, bytes]) -> dict[tuple[Layer, str], Located | None]:
-        snapshot = self._snapshot
-        results: dict[tuple[Layer, str], Located | None] = {(self._layer, key): None for key in self._keys}
-        for segment, base, numbers in zip(snapshot.segments, snapshot.bases, self._numbers, strict=True):
-            if numbers:
-                docs, rows = segment.rows(pages, numbers)
-                places = rows["key"].searchsorted(self._packed).clip(max=len(rows) - 1)
-                found = (rows["key"][places] == self._packed) & snapshot.live[docs[places] + base]
-                for which in np.flatnonzero(found).tolist():
-                    _, revision, length = rows[places[which]].item()
-                    results[self._layer, self._keys[which]] = Located(
-                        base + int(docs[places[which]]), revision, length
-                    )
-        return results
+def _name(leaf: tree.Leaf) -> object:
+    """The same for leaves that match alike. A term's weight is left out."""
+    return (leaf.field, leaf.value) if isinstance(leaf, tree.Term) else leaf

@@ -1,5 +1,6 @@
 """Commit changes: write their entries as a new segment, and swap the manifest."""
 
+import time
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -7,14 +8,15 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_gateway.base.refs import Ref
 from edge_gateway.index.protocol import Change, Layer
 from edge_gateway.index.sealed.files import Upload
+from edge_gateway.index.sealed.leaves import Located
 from edge_gateway.index.sealed.pages import Draft
-from edge_gateway.index.sealed.postings import invert
-from edge_gateway.index.sealed.segment import ROW, write_segment
+from edge_gateway.index.sealed.segment.building import Built, from_entries
 from edge_gateway.index.sealed.snapshot import Snapshot
 from edge_gateway.index.sealed.store import Store
-from edge_gateway.index.sealed.view import Located, View
+from edge_gateway.index.sealed.view import View
 from edge_gateway.vault.commit_point import attempts
 from edge_gateway.vault.manifest import Amendment, Manifest, SegmentInfo
 
@@ -22,26 +24,34 @@ _DELETIONS_IN_MANIFEST = 128
 """Every search fetches the manifest, so it must stay small."""
 
 
-def commit(store: Store, changes: Sequence[Change], layer: Layer, amend: Amendment) -> list[bool]:
-    """A lost swap costs little: the new segment is kept for as long as it holds the right documents."""
-    written: list[str] = []
-    new: list[tuple[SegmentInfo, Upload]] = []
+def commit(
+    store: Store, changes: Sequence[Change], layer: Layer, amend: Amendment, built: Built | None
+) -> list[bool]:
+    """A lost swap costs little: the new segment is kept, with the documents that lost marked as deleted."""
+    adding = [change for change in changes if change.revision is not None]
+    upload = None
     for _ in attempts("the index"):
         view = View(store)
         located = view.locate([change.key for change in changes], layer)
         revisions = [found.revision if found else None for found in located]
         rows = list(zip(changes, located, revisions, strict=True))
-        due = [(change, found) for change, found, now in rows if now == change.expected != change.revision]
-        adding = [change for change, _ in due if change.revision is not None]
-        if [change.key for change in adding] != written:
-            store.files.discard([upload for _, upload in new])
-            written = [change.key for change in adding]
-            new = [_write(store, adding)] if adding else []
+        due = {one.key: found for one, found, now in rows if now == one.expected != one.revision}
+        lost = [doc for doc, change in enumerate(adding) if change.key not in due]
+        if upload and len(lost) == len(adding):
+            store.files.discard([upload])
+            upload = None
         if not due:
             break
-        segments, bitmaps = _without(store, view.snapshot(layer), [found for _, found in due if found])
-        segments += [info for info, _ in new]
-        if replace(store, view.manifest, layer, segments, bitmaps + [upload for _, upload in new], amend):
+        segments, bitmaps = _without(store, view.snapshot(layer), [found for found in due.values() if found])
+        if len(lost) < len(adding):
+            built = built or _build(store, adding)
+            upload = upload or _upload(store, built.data)
+            live = np.ones(len(adding), bool)
+            length = sum(built.lengths[doc] for doc in lost)
+            info, more = with_deletions(store, built.outline.info(upload.file), live, lost, length)
+            segments.append(info)
+            bitmaps += more
+        if replace(store, view.manifest, layer, segments, [*bitmaps, *([upload] if upload else [])], amend):
             break
         store.files.discard(bitmaps)
     return [now in (change.expected, change.revision) for change, _, now in rows]
@@ -77,14 +87,13 @@ def with_deletions(
         live_documents=info.live_documents - len(docs),
         live_length=info.live_length - length,
         deleted=(*info.deleted, *docs),
+        deleted_since=time.time() if docs and info.live_documents == info.documents else info.deleted_since,
     )
     if len(info.deleted) <= _DELETIONS_IN_MANIFEST or not info.live_documents:
         return info, []
     deleted = ~live
     deleted[list(docs)] = True
-    with Draft(store.pager) as draft:
-        draft.write(np.packbits(deleted).tobytes())
-        upload = store.files.upload(draft, draft.finish())
+    upload = _upload(store, np.packbits(deleted).tobytes())
     return msgspec.structs.replace(info, deleted=(), deleted_file=upload.file), [upload]
 
 
@@ -106,20 +115,12 @@ def _without(
     return [info for info in segments if info.live_documents], uploads
 
 
-def _write(store: Store, changes: Sequence[Change]) -> tuple[SegmentInfo, Upload]:
-    rows, sizes = [], []
-    terms: list[int] = []
-    counts: list[int] = []
-    for key, _, revision, entry in sorted(changes, key=lambda change: change.key):
-        filters = set(map(store.hasher.filter, entry.filters))
-        terms += map(store.hasher.scored.__getitem__, entry.counts)
-        terms += filters
-        counts += entry.counts.values()
-        counts += [1] * len(filters)
-        sizes.append(len(entry.counts) + len(filters))
-        rows.append((bytes.fromhex(key), revision, sum(entry.counts.values())))
-    docs = np.repeat(np.arange(len(rows), dtype=np.uint32), sizes)
-    postings = invert(np.array(terms, np.uint64), docs, np.array(counts, np.uint32))
+def _build(store: Store, changes: Sequence[Change]) -> Built:
+    refs = [Ref(change.key, change.revision or 0) for change in changes]
+    return from_entries(refs, [change.entry for change in changes], store.key_of)
+
+
+def _upload(store: Store, data: bytes) -> Upload:
     with Draft(store.pager) as draft:
-        info = write_segment(draft, np.array(rows, ROW), [postings])
-        return info, store.files.upload(draft, info.file)
+        draft.write(data)
+        return store.files.upload(draft, draft.finish())

@@ -11,6 +11,7 @@ from edge_gateway.accounts.access import allow_of, readers_of
 from edge_gateway.base.batching import batches
 from edge_gateway.base.documents import Document, Identity, Problem, Source
 from edge_gateway.base.errors import GatewayError
+from edge_gateway.collection.collection import Collection
 from edge_gateway.collection.revising import Current, Keep, Revised
 from edge_gateway.collection.writer import Writer
 from edge_gateway.ingest.folder_rights.policy import (
@@ -118,7 +119,7 @@ def _followed(readers: Readers, source: Source, rule: Rule) -> Readers:
     return narrowest(readers, rule.readers) or readers
 
 
-def _revised(rule: Rule, current: Current | None) -> Document | Keep:
+def _revised(rule: Rule, _: Collection, current: Current | None) -> Document | Keep:
     if current is None:
         return Keep()
     document = current.read()

@@ -2,7 +2,6 @@
 
 import dataclasses
 import hashlib
-import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
 from functools import partial
@@ -21,6 +20,7 @@ from edge_gateway.base.documents import (
     encode_id,
 )
 from edge_gateway.base.errors import ConflictError, GatewayError, InputError, IntegrityError
+from edge_gateway.base.seen import Seen
 from edge_gateway.collection.collection import Collection
 from edge_gateway.collection.inherited_readers import hidden_readers
 from edge_gateway.collection.preparing import digest_of
@@ -38,8 +38,7 @@ class Storing:
         self._writer = writer
         self._rights = rights
         self._options = options
-        self._ids = sqlite3.connect("")  # Temporary. It spills to disk, as a file can hold any number.
-        self._ids.execute("CREATE TABLE ids (id PRIMARY KEY) WITHOUT ROWID")
+        self._ids = Seen()
         self._came_from: dict[str, list[Trace]] = {}
         self.report = AddReport()
         self.written: dict[str, Source] = {}
@@ -113,17 +112,19 @@ class Storing:
                 if planned and stored and (stored.readers or planned.allow):
                     revisions[planned.id] = partial(_unless_overtaken, planned, stored)
                 elif planned and document.id in hidden:
-                    yield planned
+                    yield dataclasses.replace(planned, allow=planned.allow or frozenset())
                 elif planned:
                     # Without readers of its own, it keeps any that it gains before the commit.
-                    yield dataclasses.replace(planned, allow=planned.allow or None)
+                    yield (
+                        dataclasses.replace(planned, allow=None) if planned.allow == frozenset() else planned
+                    )
             self._revise(revisions)
 
     def _plan(self, document: FileDocument, stored: Stored | None) -> FileDocument | None:
         assert document.source
         check_groups(document.allow or ())
-        key = hashlib.sha256(encode_id(document.id)).digest()
-        if not self._ids.execute("INSERT OR IGNORE INTO ids VALUES (?)", (key,)).rowcount:
+        key = hashlib.sha256(encode_id(document.id)).digest()[:16]
+        if not self._ids.is_new(key):
             raise InputError("An earlier document in this run has the same id, and was kept.")
         line = None if document.allow is None else readers_of(document.allow)
         source = replace(document.source, line_readers=line)
@@ -148,7 +149,10 @@ class Storing:
         if decision.came_from:
             self._came_from[document.id] = decision.came_from
         source = replace(source, link=decision.link)
-        return dataclasses.replace(document, allow=allow_of(decision.readers), source=source)
+        allow = allow_of(decision.readers)
+        if not (allow or document.allow is not None or stored) and source == document.source:
+            return document
+        return dataclasses.replace(document, allow=allow, source=source)
 
     def _revise(self, revisions: dict[str, Decide]) -> None:
         for name, outcome in (self._writer.revise(revisions) if revisions else {}).items():
@@ -198,7 +202,9 @@ def _no_wider_than(hidden: Readers | IntegrityError, planned: FileDocument) -> F
     return dataclasses.replace(planned, allow=allow_of(readers))
 
 
-def _unless_overtaken(planned: FileDocument, seen: Stored, current: Current | None) -> Document:
+def _unless_overtaken(
+    planned: FileDocument, seen: Stored, _: Collection, current: Current | None
+) -> Document:
     """Readers that were set while the file was being read stand."""
     if current is None or current.version == seen.version:
         return planned

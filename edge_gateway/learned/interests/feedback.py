@@ -19,7 +19,7 @@ def describe_open(
     if dwell_seconds is not None and not 0 <= dwell_seconds < math.inf:
         raise InputError("dwell_seconds must be a number, 0 or more.")
     ref, card = readable_card(collection, user, document_id)
-    sketch = card.sketch
+    sketch = collection.with_meanings({ref.key: card})[ref.key].sketch
     if not sketch and knowledge.vocabulary:  # The job runner has not reached it yet.
         for _, _, text in collection.sound_texts([ref], _SKETCHED_BYTES):
             sketch = make_sketch(

@@ -6,11 +6,13 @@ terms. Near vectors share many of them, as in winner-take-all hashing.
 
 import hashlib
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from edge_gateway.collection.collection import Collection
 from edge_gateway.index.protocol import Layer
+from edge_gateway.index.sealed.nearest import sign_codes
 from edge_gateway.index.tree import CONCEPTS, Node, Term, all_of
 from edge_gateway.models.encoder import Vectors
 from edge_gateway.vault.crypto.keys import Key
@@ -25,11 +27,20 @@ _PER_QUERY = 64
 
 class ConceptSpace:
     def __init__(self, key: Key, mean: Vectors) -> None:
-        # SHAKE, as NumPy's generators do not promise the same stream in every release.
-        stream = hashlib.shake_256(key.reveal_secret()).digest(len(mean) * _DIRECTIONS // 8)
-        bits = np.unpackbits(np.frombuffer(stream, dtype=np.uint8)).reshape(_DIRECTIONS, len(mean))
-        self._directions = bits.astype(np.float32) * 2 - 1
+        self._key = key
         self._mean = mean
+
+    def codes(self, vectors: Vectors) -> bytes:
+        """What a full index has in place of tokens."""
+        return sign_codes(vectors - self._mean)
+
+    @cached_property
+    def _directions(self) -> Vectors:
+        dimensions = len(self._mean)
+        # SHAKE, as NumPy's generators do not promise the same stream in every release.
+        stream = hashlib.shake_256(self._key.reveal_secret()).digest(dimensions * _DIRECTIONS // 8)
+        bits = np.unpackbits(np.frombuffer(stream, dtype=np.uint8)).reshape(_DIRECTIONS, dimensions)
+        return bits.astype(np.float32) * 2 - 1
 
     def passage_terms(self, vector: Vectors) -> dict[str, int]:
         return dict.fromkeys(self._strongest(vector, _PER_PASSAGE), 1)

@@ -61,12 +61,14 @@ class _Compiler:
         ]
         exact = tuple(map(exact_term, list(dict.fromkeys(typed))[:_MOST_EXACT]))
 
-        anchor, conditions = self._top(Doubt.at_its_kindest)
+        is_full = self._scope.collection.full_index is not None
+        anchor, conditions = self._top(Doubt.for_a_full_index if is_full else Doubt.at_its_kindest)
         widest = Matching(scored, anchor, conditions).typed(())
         if (size := sum(1 for _ in tree.leaves(widest))) > MAX_LEAVES:
             raise TooLargeError(f"The query needs {size:,} index terms, and the limit is {MAX_LEAVES:,}.")
         checker = Checker(self._scope, (widest, *self._scope.within))
-        anchor, conditions = self._top(cache(checker.settle))
+        if not is_full:
+            anchor, conditions = self._top(cache(checker.settle))
 
         phrases = [
             Phrase(leaf.text) for leaf in wanted if isinstance(leaf, Quoted) and leaf not in self._completions
@@ -127,7 +129,7 @@ class _Compiler:
 
     @cached_property
     def _dictionary(self) -> Dictionary:
-        return self._scope.collection.word_lists.dictionary()
+        return self._scope.collection.dictionary()
 
     def _plain_text(self, wanted: list[Run | Quoted]) -> str:
         """The query with all blanked out but the words that it asks for, each in its place."""

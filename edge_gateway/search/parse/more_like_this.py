@@ -41,6 +41,7 @@ def like(document_id: str, scope: Scope, knowledge: Knowledge | None) -> tuple[Q
         marked_terms=tuple(best),
     )
     vector = None
+    card = collection.with_meanings({ref.key: card})[ref.key]
     if knowledge and card.vectors and card.encoder == knowledge.models.encoder_fingerprint:
         size = card.version.text_bytes
         rows = np.frombuffer(card.vectors, np.int8).reshape(

@@ -1,4 +1,4 @@
-"""Settle at the gateway what the index cannot: the host has no word order and no word endings."""
+"""Settle phrases: by a full index, or else by reading the candidates, for it has no word order or endings."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -28,6 +28,12 @@ class Doubt(NamedTuple):
     sure: tree.Node = tree.NOTHING
     best: int | None = None
     """If set, only so many are read, for `sure` is what was asked for, and the others are a courtesy."""
+
+    def for_a_full_index(self, wanted: bool) -> tree.Node:
+        if self.maybe == tree.NOTHING:
+            return self.sure
+        words = tree.Words(self.phrase)
+        return words if self.sure == tree.NOTHING else tree.any_of((self.sure, words))
 
     def at_its_kindest(self, wanted: bool) -> tree.Node:
         """The reading under which the query matches the most. `wanted` is false under an exclusion."""

@@ -33,12 +33,21 @@ class Completions(NamedTuple):
 def complete(prefix: str, dictionary: Dictionary, scope: Scope, limit: int) -> Completions:
     """A stem that is shorter than the prefix has other words too, so its documents are checked."""
     *before, last = list(scope.collection.analyzer.words(prefix)) or [Word(0, 0, prefix, prefix)]
+    if scope.collection.full_index:
+        limit = min(limit, _SCORED)
     terms = terms_starting(prefix, dictionary, scope, limit)
     leading = []
     if before and not terms:  # No identifier starts so, and it may be words in a row: "anti-inflam*".
         terms = terms_starting(last.folded, dictionary, scope, limit)
         leading = list(map(term_of, before))
     kept = terms[:limit]
+    if scope.collection.full_index:  # It matches every word that starts so. The terms only score.
+        phrase = Phrase(prefix, is_prefix=True)
+        if terms and not leading and JOINER.search(prefix):
+            doubt = Doubt(phrase, tree.NOTHING, tree.Prefix(tree.IDENTIFIERS, prefix))
+        else:
+            doubt = Doubt(phrase, tree.EVERYTHING)
+        return Completions(doubt, tree.any_of(kept), len(kept), is_cut=False)
     sure = [t for t in kept if not leading and (t.field != tree.WORDS or t.value.startswith(prefix))]
     maybe = tree.any_of((term for term in kept if term not in sure), leading)
     doubt = Doubt(Phrase(prefix, is_prefix=True), maybe, tree.any_of(sure))
@@ -52,7 +61,7 @@ def terms_starting(prefix: str, dictionary: Dictionary, scope: Scope, limit: int
         new = [forms for forms in batch if forms.term not in counts]
         unwritten = _unwritten(prefix, new, scope)
         counts |= {forms.term: batch[forms] for forms in new if forms not in unwritten}
-        if len(counts) > max(limit, _RANKED):
+        if len(counts) > (max(limit, _RANKED) if _is_checked(scope) else limit):
             break
     if _is_checked(scope):
         return sorted(counts, key=lambda term: (-counts[term], term.value))[: limit + 1]

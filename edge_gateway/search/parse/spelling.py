@@ -36,7 +36,7 @@ def respell(query: Query, scope: Scope, present: Collection[str]) -> Respelling 
     absent = [word for word, count in zip(doubtful, counts, strict=True) if not count]
     if not absent:
         return None
-    dictionary = scope.collection.word_lists.dictionary()
+    dictionary = scope.collection.dictionary()
     better = {
         folded: _nearest(folded, dictionary, scope)
         for folded in list(dict.fromkeys(word.folded for word in absent))[:_MOST_WORDS]

@@ -43,7 +43,7 @@ def complete_last_word(text: str, scope: Scope) -> list[str]:
 def _candidates(prefix: str, scope: Scope) -> dict[tree.Term, list[str]]:
     """The commonest terms that the user may read, each with its words, commonest first."""
     words: dict[tree.Term, list[str]] = {}
-    for batch in completions(prefix, scope.collection.word_lists.dictionary(), scope, 2 * _CONSIDERED):
+    for batch in completions(prefix, scope.collection.dictionary(), scope, 2 * _CONSIDERED):
         for term, forms in batch:
             if term.field != tree.STOP_WORDS and (longer := [word for word in forms if word != prefix]):
                 words.setdefault(term, []).extend(longer)

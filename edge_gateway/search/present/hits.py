@@ -57,7 +57,7 @@ def make_hits(
             card.title or card.headline,
             place.has_words,
             partial(_likeness, models, ranking.wording),
-            openings.get(card.ref(place.key)),
+            openings.get(card.ref(place.key), card.text),
         )
         for place, card in shown
     ]

@@ -102,9 +102,12 @@ def cut(
     matches = marker.find(text)
     value, anchor, end = _densest(matches, marker) if matches else (0.0, fallback, len(text))
     start = 0 if end <= _LENGTH - _LEAD else _sentence_start(text, anchor)
-    body = " ".join(marker.rejoin(text[start : start + 16 * _LENGTH]).split()).lstrip("\ufeff")
-    if not body.isprintable():
-        body = _BLANK.sub(" ", body).strip()
+    for reach in (_LENGTH + 2 * _LEAD, 16 * _LENGTH):  # The first is enough, unless much of it is blank.
+        body = " ".join(marker.rejoin(text[start : start + reach]).split()).lstrip("\ufeff")
+        if not body.isprintable():
+            body = _BLANK.sub(" ", body).strip()
+        if len(body) > _LENGTH + _LEAD or start + reach >= len(text):
+            break
     more_after = more_after or len(body) > _LENGTH or start + 16 * _LENGTH < len(text)
     if len(body) > _LENGTH:
         space = body.rfind(" ", _LENGTH - _LEAD, _LENGTH + 1)

@@ -66,8 +66,8 @@ def rerank(
     words = _word_scores(candidates, queries, knowledge)
     meaning = words if nearness is None else _fill_in(nearness.cosines.clip(0).astype(np.float64), words)
     shown = _worth_showing(candidates, nearness, len(queries.typed), known_words)
-    stacked = sketches.stack([item.card.sketch for item in candidates])
-    sketched = np.array([bool(item.card.sketch) for item in candidates])
+    stacked = sketches.stack([item.meaning.sketch for item in candidates])
+    sketched = np.array([bool(item.meaning.sketch) for item in candidates])
     scores = _fuse(words, meaning)
     if (profile.feedback or profile.smoothing) and (sketched & shown).any():
         alike = sketches.similarities(stacked)
@@ -178,7 +178,7 @@ def _worth_showing(
         _ALONE if known_words else _ALONE_FOR_UNKNOWN_WORDS, _SHARE_OF_BEST * np.nan_to_num(cosines).max()
     )
     # The encoder puts all very short texts near each other, and queries are among them.
-    tiny = np.array([sketches.length(item.card.sketch) < _TINY_TERMS for item in candidates])
+    tiny = np.array([sketches.length(item.meaning.sketch) < _TINY_TERMS for item in candidates])
     near = cosines >= np.where(tiny, max(least, _ALONE_IF_TINY), least)
     far = cosines < (_WITH_RELATED_WORD if terms == 1 else _WITH_WORD_RELATED_TO_ONE)
     shown: _Mask = certain | (related & ~far) | near

@@ -31,7 +31,9 @@ class Nearness:
 def measure(
     collection: Collection, candidates: Sequence[Candidate], query: Vectors, encoder: bytes
 ) -> Nearness:
-    stored = {row: item.card.vectors for row, item in enumerate(candidates) if item.card.encoder == encoder}
+    stored = {
+        row: item.meaning.vectors for row, item in enumerate(candidates) if item.meaning.encoder == encoder
+    }
     long = _fetch_passages(collection, candidates, list(stored))
     stored |= long
     cosines = np.full(len(candidates), np.nan, dtype=np.float32)
@@ -44,7 +46,10 @@ def measure(
         starts = np.cumsum(sizes) - sizes
         each = vectors @ query
         best = np.maximum.reduceat(each, starts)
-        documents[rows] = unit(np.add.reduceat(vectors, starts))
+        sums = vectors[starts]
+        for number in np.flatnonzero(sizes > 1).tolist():  # Far sooner than `reduceat`, across rows.
+            sums[number] = vectors[starts[number] : starts[number] + sizes[number]].sum(axis=0)
+        documents[rows] = unit(sums)
         share = np.array([1.0 if row in long else _BEST_PASSAGE_SHARE for row in rows])
         cosines[rows] = share * best + (1 - share) * (documents[rows] @ query)
         at_best = np.flatnonzero(each == np.repeat(best, sizes))
@@ -58,7 +63,7 @@ def _fetch_passages(
     wanted, budget = [], _PASSAGE_BUDGET
     # Those without a typed word come first, as their passages are all that can speak for them.
     for row in sorted(rows, key=lambda row: candidates[row].typed_score > 0):
-        size = candidates[row].card.version.text_bytes
+        size = candidates[row].meaning.text_bytes
         if not vectors_fit_card(size) and passage_count(size) <= budget:
             wanted.append(row)
             budget -= passage_count(size)

@@ -1,4 +1,4 @@
-"""Send the query set to the index, and unseal the candidates that it names."""
+"""Send the query set to the index, and fetch what ranking needs of the candidates that it names."""
 
 import math
 from collections import defaultdict
@@ -8,9 +8,11 @@ from dataclasses import dataclass, replace
 from edge_gateway.base.refs import Ref
 from edge_gateway.index import tree
 from edge_gateway.index.protocol import Answer, Layer, Request
+from edge_gateway.index.sealed.nearest import folded
 from edge_gateway.index.tree import any_of
 from edge_gateway.learned.meaning.knowledge import Knowledge
-from edge_gateway.records.cards import Card
+from edge_gateway.models.encoder import Vectors
+from edge_gateway.records.cards import NO_MEANING, Card, Meaning
 from edge_gateway.records.passages import document_key
 from edge_gateway.search.query import Matching
 from edge_gateway.search.scope import Scope
@@ -29,7 +31,9 @@ _LEAST_SCORE = 1e-6
 @dataclass(frozen=True, slots=True)
 class Candidate:
     ref: Ref
-    card: Card
+    card: Card | None
+    """A full index has all that ranking needs, and no card is opened for it."""
+    meaning: Meaning
     typed_score: float
     """BM25 over the typed words. It is 0 if the document has none of them."""
     related_score: float
@@ -50,16 +54,13 @@ class Retrieved:
 
 
 def retrieve(
-    scope: Scope, matching: Matching, queries: QuerySet, concepts: Sequence[tree.Term], knowledge: Knowledge
+    scope: Scope, matching: Matching, queries: QuerySet, vector: Vectors | None, knowledge: Knowledge
 ) -> Retrieved:
     """Several queries each propose documents. Then all of those are scored alike."""
     index = scope.index
     requests = _proposals(matching, queries, scope.within)
-    if concepts and knowledge.state:  # That layer has no words, so the conditions wait for `_questions`.
-        # Where few passages share a token with the query, chance may pass a near one by, so others fill up.
-        least = int(knowledge.state.documents > _FEW_DOCUMENTS)
-        near = tree.Bool(should=tuple(concepts), filter=scope.within, min_should=least)
-        requests["concepts"] = Request(near, _PASSAGES, layer=Layer.CONCEPTS)
+    if vector is not None and (near := _near(vector, scope, knowledge)):
+        requests["concepts"] = near
     answers = dict(zip(requests, index.search(list(requests.values())), strict=True))
     total = answers["typed"].total or 0
     passages = answers.pop("concepts", Answer({}, None))
@@ -81,11 +82,12 @@ def retrieve(
         ]
     )
     scores = defaultdict(dict, {name: answer.scores for name, answer in zip(questions, asked, strict=True)})
-    cards = scope.collection.cached_cards(list(scores["allowed"]), knowledge.basis_id)
+    found = _describe(sorted(scores["allowed"]), scope, knowledge)
     candidates = [
         Candidate(
-            card.ref(ref.key),
+            card.ref(ref.key) if card else ref,
             card,
+            meaning,
             max(scores["typed"][ref], _LEAST_SCORE) if ref in scores["typed"] else 0.0,
             scores["related"].get(ref, 0.0),
             ref in scores["complete"],
@@ -93,12 +95,37 @@ def retrieve(
             sum(ref in scores[f"exact {term.value}"] for term in matching.exact),
             by_concepts=ref.key in by_concepts,
         )
-        for ref in sorted(scores["allowed"])
-        if (card := cards.get(ref.key)) and scope.user.may_read(card.readers)
+        for ref, card, meaning in found
     ]
     if scope.proposed:
         candidates = [_as_proposed(item, scope.proposed[item.ref.key]) for item in candidates]
     return Retrieved(candidates, total, answers["typed"].is_partial)
+
+
+def _near(vector: Vectors, scope: Scope, knowledge: Knowledge) -> Request | None:
+    """That layer has no words, so the query's conditions wait for `_questions`."""
+    if not (knowledge.concepts and knowledge.state):
+        return None
+    if scope.collection.full_index:
+        return Request(tree.all_of(scope.within), _BY_CONCEPTS, layer=Layer.CONCEPTS, near=folded(vector))
+    # Where few passages share a token with the query, chance may pass a near one by, so others fill up.
+    least = int(knowledge.state.documents > _FEW_DOCUMENTS)
+    near = tree.Bool(
+        should=tuple(knowledge.concepts.query_terms(vector)), filter=scope.within, min_should=least
+    )
+    return Request(near, _PASSAGES, layer=Layer.CONCEPTS)
+
+
+def _describe(refs: list[Ref], scope: Scope, knowledge: Knowledge) -> list[tuple[Ref, Card | None, Meaning]]:
+    if view := scope.full_view:
+        meanings = scope.collection.meanings(refs, view)
+        return [(ref, None, meanings.get(ref, NO_MEANING)) for ref in refs]
+    cards = scope.collection.cached_cards(refs, knowledge.basis_id)
+    return [
+        (ref, card, card.meaning)
+        for ref in refs
+        if (card := cards.get(ref.key)) and scope.user.may_read(card.readers)
+    ]
 
 
 def _as_proposed(candidate: Candidate, score: float | None) -> Candidate:

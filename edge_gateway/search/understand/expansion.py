@@ -54,12 +54,15 @@ def expand(query: Wording, context: Context, knowledge: Knowledge, profile: Prof
         about = _context_vector(reading, knowledge)
         confidence = reading.choice.confidence if reading.choice else 1
         fitting: dict[tuple[str, ...], Related] = {}
-        for text, kind, least, trust in _proposals(reading, knowledge, profile):
+        proposals = list(_proposals(reading, knowledge, profile))
+        # The typed word is left out of a phrase, or "savings bank" would fit any bank.
+        vectors = knowledge.word_vectors.centroids(
+            [word for word in content_words(text) if stem(word) not in typed] for text, *_ in proposals
+        )
+        for (text, kind, least, trust), vector in zip(proposals, vectors, strict=True):
             terms = tuple(query.analyzer.content_terms(text))
             if typed.issuperset(terms) or terms in fitting or max(map(len, terms)) < 3:
                 continue
-            # The typed word is left out of a phrase, or "savings bank" would fit any bank.
-            vector = knowledge.word_vectors.centroid(w for w in content_words(text) if stem(w) not in typed)
             similarity = float(vector @ about)
             if similarity >= least and not (kind == "neighbour" and _suits_a_rival(vector, reading)):
                 fitting[terms] = Related(text, terms, kind, reading.text, similarity * trust * confidence)

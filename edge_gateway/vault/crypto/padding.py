@@ -2,21 +2,28 @@
 
 _SMALLEST = 256
 _SMALLEST_COARSE = 4096
+_SMALLEST_FINE = 8192
 _PREFIX = 4
 
 
-def size_class(size: int) -> int:
-    """Round up to one of four sizes in each doubling: 256, 320, 384, 448, 512, 640 and so on."""
+def size_class(size: int, classes: int = 4) -> int:
+    """Round up to one of so many sizes in each doubling. With four: 256, 320, 384, 448, 512 and so on."""
     if size <= _SMALLEST:
         return _SMALLEST
-    step = 1 << ((size - 1).bit_length() - 3)
+    step = (1 << (size - 1).bit_length()) // (2 * classes)
     return -(-size // step) * step
 
 
-def pad(payload: bytes, *, coarse: bool = False) -> bytes:
-    """`coarse` is for a record whose size tells of the vocabulary. It goes up to a power of two."""
+def pad(payload: bytes, *, coarse: bool = False, fine: bool = False) -> bytes:
+    """`coarse` is for a record whose size tells of the vocabulary. It goes up to a power of two.
+
+    `fine` is for a pack. One that is larger than any short text has sixteen sizes in each doubling.
+    """
     size = _PREFIX + len(payload)
-    padded = max(1 << (size - 1).bit_length(), _SMALLEST_COARSE) if coarse else size_class(size)
+    if coarse:
+        padded = max(size_class(size, 1), _SMALLEST_COARSE)
+    else:
+        padded = size_class(size, 16 if fine and size > _SMALLEST_FINE else 4)
     return (len(payload).to_bytes(_PREFIX) + payload).ljust(padded, b"\0")
 
 

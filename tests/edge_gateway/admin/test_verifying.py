@@ -1,5 +1,6 @@
 import json
 import shutil
+from itertools import product
 
 import pytest
 
@@ -10,12 +11,12 @@ from edge_gateway.backends.index_server.blobs import SqliteBlobs
 from edge_gateway.backends.protocols import Change
 from edge_gateway.index.s3bd.index import S3bdIndex
 from edge_gateway.index.sealed.index import SealedIndex
-from tests.support import Host, collection_of, docs, found, open_gateway, run, services_of
+from tests.support import LONG, Host, collection_of, docs, found, open_gateway, run, services_of
 
 
 @pytest.fixture
 def filled(gateway):
-    gateway.add(docs(a="walrus swims north", b="old words", c="removed"))
+    gateway.add(docs(a="walrus swims north" + LONG, b="old words", c="removed"))
     gateway.add([Document(id="b", text="heron", original=b"bytes", allow=frozenset({"ward"}))])
     gateway.remove(["c"])
     return gateway
@@ -26,7 +27,7 @@ def faults(home):
         return " ".join(verify(services_of(gateway), "default").faults)
 
 
-@pytest.mark.parametrize("folder", "ctowj")
+@pytest.mark.parametrize(("scheme", "folder"), [*product(["sealed"], "ctopj"), *product(["s3bd"], "ctowj")])
 def test_any_altered_record_is_a_fault(filled, home, folder):
     assert faults(home) == ""
     Host(home).flip(folder)

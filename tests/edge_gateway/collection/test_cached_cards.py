@@ -1,8 +1,11 @@
+import pytest
+
 from edge_gateway import Document
 from edge_gateway.records.cards import Card
 from tests.support import collection_of
 
 
+@pytest.mark.parametrize("scheme", ["s3bd"])  # A full index ranks without cards.
 def test_a_replaced_card_leaves_the_cache(gateway):
     for title in ("first", "second", "third"):
         gateway.add([Document(id="a", title=title, text="river otter")])

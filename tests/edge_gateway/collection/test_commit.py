@@ -69,7 +69,10 @@ def test_a_crash_at_any_step_leaves_one_whole_version_and_no_litter(tmp_path, sc
             gateway.work()
             status, host = gateway.status(), Host(home)
             assert text_of(gateway, "a") == text
-            assert len(host.blobs("c")) == len(host.blobs("t")) == status.with_vectors == bool(text)
+            assert len(host.blobs("c")) == status.with_vectors == bool(text)
+            assert len(host.blobs("t")) == (
+                bool(text) and scheme == "s3bd"
+            )  # A pack has a short text itself.
             assert status.pending_writes == 0
             named = collection_of(gateway).word_lists.records.names()
             assert len(host.blobs("w")) == len(named)
@@ -122,7 +125,7 @@ def test_two_gateways_racing_on_the_same_ids_lose_nothing(index_server, tmp_path
 
 
 def test_a_commit_that_arrives_after_its_records_were_cleared_up_is_refused(
-    gateway, home, tmp_path, monkeypatch
+    gateway, scheme, home, tmp_path, monkeypatch
 ):
     gateway.add(docs(a="old words"))
     later = time.time() + 2 * ABANDONED_SECONDS
@@ -135,4 +138,4 @@ def test_a_commit_that_arrives_after_its_records_were_cleared_up_is_refused(
     with stalling(gateway, "swap", nth(0), clear_up), pytest.raises(ConflictError, match="took hours"):
         gateway.add(docs(a="new words"))
     assert (text_of(gateway, "a"), found(gateway, "word*")) == ("old words", ["a"])
-    assert len(Host(home).blobs("w")) == 1
+    assert len(Host(home).blobs("w")) == (scheme == "s3bd")

@@ -130,6 +130,7 @@ class TestWithheld:
             reply = Proxy(other)("POST", "/cases/_delete_by_query", {"query": query})
             assert (reply.status, other.status("cases").documents) == (502, 2)
 
+    @pytest.mark.parametrize("scheme", ["s3bd"])
     def test_one_word_list_of_several_is_named_and_made_again(self, gateway, home):
         gateway.add(docs(a="zorblax"))
         (label,) = Host(home).blobs("w")

@@ -7,12 +7,13 @@ import pytest
 from edge_gateway import Document, Gateway, IntegrityError, NotFoundError, RootKeyError
 from edge_gateway.base.home import Home
 from edge_gateway.vault.key_source import KeySource
-from tests.support import Host, docs, found, run
+from tests.support import LONG, Host, docs, found, run
 
 
 @pytest.fixture
 def host(gateway, home):
-    gateway.add(docs(a="alpha common", b="beta common"))
+    gateway.add(docs(a="alpha common" + LONG))
+    gateway.add(docs(b="beta common" + LONG))
     return Host(home)
 
 
@@ -53,10 +54,10 @@ def test_chunks_cannot_change_places(gateway, home):
 def test_a_damaged_document_can_be_removed_and_added_again(host, home):
     host.flip("c")
     with Gateway(home) as gateway:
-        report = gateway.add(docs(a="alpha common", c="gamma"))
+        report = gateway.add(docs(a="alpha common", c="gamma" + LONG))
         assert (report.indexed, [problem.name for problem in report.problems]) == (1, ["a"])
         assert gateway.remove(["a", "b"]) == ["a", "b"]
-        gateway.add(docs(a="alpha common"))
+        gateway.add(docs(a="alpha common" + LONG))
     assert search_afresh(home) == ["a"]
     assert len(host.blobs("t")) == 2
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from edge_gateway import Gateway
+from edge_gateway import Document, Gateway
 from tests.edge_gateway.elastic.client import Proxy
 from tests.stored.homes import unpack
-from tests.support import Host, docs, open_gateway, run, services_of
+from tests.support import LONG, Host, docs, open_gateway, run, services_of
 from tests.two_gateways import hurry, migrate, second_home
 
 
@@ -17,12 +17,13 @@ def hurried(monkeypatch):
 @pytest.fixture
 def gateway(home, scheme):
     with open_gateway(home, f'scheme = "{scheme}"\nmodels.encoder = "off"') as gateway:
-        gateway.add(docs(a="walrus", b="walrus", c="walrus"))
+        for name in "abc":  # With other readers, each has a pack of its own.
+            gateway.put(Document(id=name, text="walrus" + LONG, allow=frozenset({"staff", name})))
         yield gateway
 
 
 def open_hits(gateway, user, *ids):
-    services_of(gateway).accounts.add(user, "reader", [])
+    services_of(gateway).accounts.add(user, "reader", ["staff"])
     search_id = gateway.search("walrus", mode="keyword", user=user).search_id
     for name in ids:
         gateway.feedback(search_id, name, 20, user=user)
@@ -39,7 +40,7 @@ def test_every_old_generation_loses_the_records_through_any_door(gateway, home):
     migrate(gateway), gateway.add(docs(a="walrus again")), migrate(gateway)
     assert len(Host(home).blobs("c")) == 9
     assert run(home, "remove", "a").stderr == ""
-    assert Proxy(gateway)("DELETE", "/default/_doc/b").status == 200
+    assert Proxy(gateway, groups=["staff"])("DELETE", "/default/_doc/b").status == 200
     assert len(Host(home).blobs("c")) == len(Host(home).blobs("t")) == 3
 
 

@@ -131,6 +131,20 @@ class Generator(random.Random):
                 {"multi_match": {"query": self.words(3), "fields": fields, "type": kind} | options},
                 {"multi_match": {"query": self.words(2)} | self.maybe(0.3, operator="and")},
                 {"match_phrase": {text: self.prose(2)}},
+                {
+                    "match_phrase": {
+                        text: {
+                            "query": " ".join(self.sample(WORDS, 3)[self.randint(0, 1) :]),
+                            "slop": self.randint(1, 9),
+                        }
+                    }
+                },
+                {"wildcard": {text: self.choice(["*on", "le?on", "ma*in", "?e*", "*a*a*", "4?"])}},
+                {
+                    "wildcard": {
+                        self.choice(KEYWORDS): self.choice(["*ed", "?", "dark*", "a-?", "*o*", "\\*"])
+                    }
+                },
                 {"match_phrase_prefix": {text: f"{self.choice(WORDS)} {self.choice(WORDS)[:2]}"}},
                 {"term": {any_field: self.value(any_field)}},
                 {"term": {"unmapped": "x"}},

@@ -95,8 +95,8 @@ def test_each_search_of_an_msearch_has_its_own_outcome(es):
 @pytest.mark.parametrize(
     ("path", "body", "named"),
     [
-        ("_search", {"query": {"bool": {"must_not": {"wildcard": {"t": "a*"}}}}}, "wildcard"),
-        ("_search", {"query": {"match_phrase": {"t": {"query": "a b", "slop": 2}}}}, "slop"),
+        ("_search", {"query": {"bool": {"must_not": {"regexp": {"t": "a*"}}}}}, "regexp"),
+        ("_search", {"query": {"match_phrase": {"t": {"query": "a b", "analyzer": "x"}}}}, "analyzer"),
         ("_search", {"query": {"match": {"t": {"query": "a", "analyzer": "french"}}}}, "analyzer"),
         ("_search", {"query": {"terms": {"t": {"index": "other", "id": "1", "path": "t"}}}}, "lookup"),
         ("_search", {"query": {"query_string": {"query": "a?b"}}}, "wildcard"),
@@ -117,6 +117,7 @@ def test_what_is_not_supported_is_refused_by_name(es, path, body, named):
     assert named in reply.reason
 
 
+@pytest.mark.parametrize("scheme", ["s3bd"])
 def test_work_at_the_gateway_has_a_limit_and_the_index_alone_has_none(es, monkeypatch):
     monkeypatch.setattr(index_module, "MAX_EXAMINED", 5)
     es.fill("notes", {str(n): {"n": n, "odd": n % 2} for n in range(10)})

@@ -78,7 +78,7 @@ def test_fuzziness_in_a_phrase_is_refused(es):
     assert "Fuzziness" in es("POST", "/notes/_search", {"query": query}).reason
 
 
-def test_work_that_multiplies_is_refused(es, monkeypatch):
+def test_work_that_multiplies_is_refused(es, scheme, monkeypatch):
     monkeypatch.setattr(index, "MAX_STEPS", 10)
     monkeypatch.setattr(aggregations, "MAX_BUCKETS", 10)
     es.fill("log", {str(day): {"n": [1, 2, 3], "at": f"2024-01-0{day}T10:00:00"} for day in (1, 2, 3)})
@@ -86,9 +86,12 @@ def test_work_that_multiplies_is_refused(es, monkeypatch):
     for body in (
         {"query": {"bool": {"should": [{"range": {"n": {"gt": n}}} for n in range(4)]}}},
         {"aggs": {key: {"max": {"field": "n"}} for key in "abcd"}},
-        {"aggs": {"outer": terms | {"aggs": {"inner": terms}}}},
     ):
-        assert "limit" in es("POST", "/log/_search", body).reason
+        reply = es("POST", "/log/_search", body)
+        assert reply.status == 200 if scheme == "sealed" else "limit" in reply.reason
+    assert (
+        "limit" in es("POST", "/log/_search", {"aggs": {"outer": terms | {"aggs": {"inner": terms}}}}).reason
+    )
     days = ["2024-01-03", "2024-01-03T01:00:00", "2023-12-31", "2024-01-01", "2024-01-02T09:00:00"]
     assert sorted(es.find("log", {"terms": {"at": days}})) == ["1", "3"]
 

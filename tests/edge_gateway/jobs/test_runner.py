@@ -7,7 +7,7 @@ from edge_gateway.jobs import runner
 from edge_gateway.models.encoder import Encoder
 from edge_gateway.vault import manifest
 from edge_gateway.vault.leases import LeaseHeldError, LeaseLostError
-from tests.support import SAMPLE, Host, collection_of, docs, found, open_gateway, services_of
+from tests.support import LONG, SAMPLE, Host, collection_of, docs, found, open_gateway, services_of
 from tests.two_gateways import hurry, nth, second_home, stalling
 
 
@@ -106,7 +106,7 @@ def test_damaged_models_are_named_and_then_rebuilt(gateway, home):
 
 
 def test_damaged_records_hold_up_no_other_document(gateway, home):
-    gateway.add(docs(a="alpha"))
+    gateway.add(docs(a="alpha" + LONG))
     Host(home).flip("t")
     gateway.add(docs(b="beta"))
     Host(home).flip("j")

@@ -170,7 +170,7 @@ def test_every_refusal_has_one_shape_and_names_its_cause(call, method, path, set
 
 def test_an_altered_record_is_an_error_and_not_an_empty_result(call, home):
     call("POST", "/documents", json={"id": "a", "text": "otters"})
-    Host(home).flip("t")
+    Host(home).flip("c")
     response = call("GET", "/search?q=otters")
     assert (response.status_code, response.json["error"]["code"]) == (502, "integrity")
 

@@ -247,12 +247,14 @@ def test_no_reply_depends_on_forbidden_documents(visits):
     assert [asked for asked, one, other in replies if one != other] == []
 
 
-def test_the_script_reaches_every_route_and_limit(visits):
+def test_the_script_reaches_every_route_and_limit(visits, request):
     routes, visited, replies = visits
     assert {route for route in routes - visited if not NO_DOCUMENTS.match(route)} == set()
     assert {status for _, (status, _, _), _ in replies} == {200, 201, 204, 400, 404}
-    for limit in ("too_many_buckets", "would have Edge Gateway read", "commonest words", "did_you_mean"):
-        assert limit in str(replies)
+    # A full index needs neither of the last two.
+    limits = ("too_many_buckets", "did_you_mean", "would have Edge Gateway read", "commonest words")
+    is_full = request.node.callspec.params["visits"] == "sealed"
+    assert [limit in str(replies) for limit in limits] == [True, True, not is_full, not is_full]
 
 
 def test_every_read_is_in_the_audit_log(visits):

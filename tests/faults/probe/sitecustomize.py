@@ -15,7 +15,7 @@ from edge_gateway.admin.migration.migrating import Migration
 from edge_gateway.backends.index_server.tokens import TantivyTokens
 from edge_gateway.collection import removing
 from edge_gateway.collection.collection import Collection
-from edge_gateway.collection.writer import Writer
+from edge_gateway.collection.putting import Attempt
 from edge_gateway.index.sealed import merging
 from edge_gateway.jobs.runner import Runner
 
@@ -55,7 +55,7 @@ def has_segments_to_merge(store, layer, pick, lease):
     return store.manifests.latest and pick(store.manifests.latest.layers[layer])
 
 
-watch(Writer, "_attempt", "store")
+watch(Attempt, "commit", "store")
 watch(removing, "remove", "remove")
 watch(merging, "merge", "merge", has_segments_to_merge)
 watch(TantivyTokens, "_commit", "merge", sets_off_a_merge)

@@ -145,7 +145,7 @@ class Scheduler:
             mock.patch.object(
                 threading.Event,
                 "wait",
-                lambda one, timeout=None: self.wait(one, one.is_set, self._overslept(timeout)),
+                lambda one, timeout=None: self.wait(one, one.is_set, timeout and self._overslept(timeout)),
             ),
             mock.patch.object(threading.Event, "set", set_event),
             mock.patch.object(filelock, "FileLock", FileLock),

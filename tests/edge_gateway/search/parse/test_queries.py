@@ -184,7 +184,7 @@ def test_no_spelling_or_completion_comes_from_a_forbidden_or_removed_document(ga
     assert found(gateway, "zanz*", user="ann") == found(gateway, "universit*", user="ann") == []
 
 
-def test_a_phrase_of_common_words_is_found_however_low_it_ranks(gateway, monkeypatch):
+def test_a_phrase_of_common_words_is_found_however_low_it_ranks(gateway, scheme, monkeypatch):
     gateway.add(Document(id=str(n), text="end end of the the line line, not at once") for n in range(2600))
     gateway.add(docs(wanted="filler " * 30_000 + "the end of the line"))
     for mode in ("keyword", "smart"):
@@ -193,8 +193,11 @@ def test_a_phrase_of_common_words_is_found_however_low_it_ranks(gateway, monkeyp
         assert "end of the line" in results.hits[0].snippet
     monkeypatch.setattr(phrase_matching, "MAX_CHECKED_DOCUMENTS", 1000)
     results = gateway.search('line -"end of the line"', mode="keyword")
-    assert results.total == 1000
-    assert "may be more" in results.warnings[0]
+    if scheme == "sealed":  # It reads no candidate.
+        assert (results.total, results.warnings) == (2600, [])
+    else:
+        assert results.total == 1000
+        assert "may be more" in results.warnings[0]
 
 
 def test_a_collection_chooses_its_stemmer(gateway):
@@ -210,6 +213,7 @@ def test_a_collection_chooses_its_stemmer(gateway):
         gateway.create_collection("other", stemmer="klingon")
 
 
+@pytest.mark.parametrize("scheme", ["s3bd"])
 def test_word_lists_are_merged_mended_and_rid_of_removed_words(gateway, home):
     for word in ("walrus", "walnut", "wallet", "waltz"):
         gateway.put(Document(id=word, text=word))

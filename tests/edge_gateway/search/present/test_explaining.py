@@ -61,7 +61,7 @@ def test_a_word_from_the_collection_hides_no_request_and_adds_no_page(gateway):
     assert "medic" in [term.term for term in explained(gateway, "doctor").terms if term.kind == "neighbour"]
     sent = explained(gateway, "doctor").sent
     if gateway.status().scheme == "sealed":
-        assert {label[17] for call in sent for label in call.arguments[0]} == {"i", "t"}
+        assert {label[17] for call in sent for label in call.arguments[0]} == {"i", "c"}
     assert "medic" not in [term.term for term in explained(gateway, "doctor", "ann").terms]
 
 

@@ -62,4 +62,4 @@ def test_a_write_between_pages_pushes_no_hit_out(gateway):
     first = gateway.search('"report"', mode="keyword")
     gateway.add(Document(id=f"new{n}", text="report " * 9) for n in range(5))
     rest = gateway.search(search_id=first.search_id, offset=10, limit=300)
-    assert sorted(ids(first) + ids(rest)) == sorted(map(str, range(230)))
+    assert sorted(filter(str.isdigit, ids(first) + ids(rest))) == sorted(map(str, range(230)))

@@ -6,6 +6,7 @@ import pytest
 from edge_gateway.base.refs import Ref
 from edge_gateway.index import tree
 from edge_gateway.learned.meaning.sketches import of_terms
+from edge_gateway.records.cards import Meaning
 from edge_gateway.search.profile import SMART
 from edge_gateway.search.rank.reranking import rerank
 from edge_gateway.search.rank.similarity import Nearness
@@ -16,10 +17,11 @@ HITS = 20
 
 
 def candidate(number, *, is_weak):
-    card = SimpleNamespace(sketch=of_terms([f"topic{number % HITS // 2}", f"own{number}"]))
+    meaning = Meaning(sketch=of_terms([f"topic{number % HITS // 2}", f"own{number}"]))
     return Candidate(
         Ref(f"{number:032x}", 0),
-        card,
+        None,
+        meaning,
         typed_score=0 if is_weak else 40 - number,
         related_score=0,
         has_all_typed=not is_weak,

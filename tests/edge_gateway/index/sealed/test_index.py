@@ -1,6 +1,8 @@
+import io
 import random
 import time
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -10,8 +12,9 @@ from hypothesis import strategies as st
 from edge_gateway import Document, Gateway, IntegrityError
 from edge_gateway.backends.index_server.blobs import SqliteBlobs
 from edge_gateway.index.protocol import Layer
-from edge_gateway.index.sealed import merging, postings
-from edge_gateway.index.sealed.evaluation import Matches, best
+from edge_gateway.index.sealed.evaluation import best
+from edge_gateway.index.sealed.matches import Listed
+from edge_gateway.index.sealed.segment import lists, merging, tables
 from edge_gateway.vault.cache import Cache
 from edge_gateway.vault.manifest import ABANDONED_SECONDS
 from tests.support import SAMPLE, Host, collection_of, docs, found, open_gateway
@@ -55,22 +58,26 @@ def test_it_is_the_default_and_needs_only_a_blob_store(gateway, home):
 
 @given(
     st.dictionaries(
-        st.tuples(st.sampled_from([0, 7, 2**63, 2**64 - 1]), st.integers(0, 2**32 - 1)),
+        st.tuples(st.sampled_from(["", "a", "a\0", "ab", "é"]), st.integers(0, 2**32 - 2)),
         st.integers(1, 2**26),
         min_size=1,
     )
 )
-def test_blocks_give_back_their_postings(rows):
-    terms, numbers = zip(*rows, strict=True)
-    original = postings.invert(
-        np.array(terms, np.uint64), np.array(numbers, np.uint32), np.array(list(rows.values()), np.uint32)
+def test_blocks_give_back_their_lists(rows):
+    terms = sorted({term for term, _ in rows})
+    ids = np.array([terms.index(term) for term, _ in rows])
+    original = lists.invert(
+        terms, ids, np.array([n for _, n in rows]), np.array(list(rows.values()), np.uint32)
     )
-    blocks = list(postings.encode_blocks(original))
-    decoded = postings.concatenate([postings.decode_block(block) for _, _, block in blocks])
-    assert all(map(np.array_equal, decoded, original))
-    for first, _, block in blocks:
-        assert dict(zip(*postings.decode_list(block, first), strict=True)) == {
-            doc: n for (term, doc), n in rows.items() if term == first
+    file = io.BytesIO()
+    directory = tables.write_table(lambda data: (file.write(data), file.tell())[1], [original], 2**32)
+    blocks = [file.getvalue()[start:end] for start, end in pairwise(directory.offsets)]
+    decoded = lists.concatenate([tables.decode_block(block, 2**32) for block in blocks])
+    assert (decoded.terms, *map(list, decoded[1:])) == (original.terms, *map(list, original[1:]))
+    for term in terms:
+        (number,) = directory.blocks(term, term + "\0")
+        assert dict(zip(*tables.decode_list(blocks[number], term, 2**32), strict=True)) == {
+            doc: count for (its_term, doc), count in rows.items() if its_term == term
         }
 
 
@@ -93,10 +100,11 @@ class TestAtRest:
                 tmp_path / str(number), [Document(id=f"{n:03}", title="t", text=text(n)) for n in range(300)]
             )
             forms.append(Counter((label[17:18], len(label), len(value)) for label, value in blobs.items()))
-        # Only the padded number of pages tells them apart, and that only into two classes.
-        pages = [form.pop(("p", 51, 4129)) for form in forms]
-        assert sorted(pages) == [4, 4, 8, 8]
-        assert all(form == forms[0] for form in forms)
+        # Only the padded number of pages, and how well the packs compress, tell them apart.
+        assert {form.pop(("p", 51, 16_417)) for form in forms} <= {2, 4}
+        packs = [[size for kind, _, size in form.elements() if kind == "c"] for form in forms]
+        assert {len(sizes) for sizes in packs} == {2}
+        assert len({frozenset(item for item in form.items() if item[0][0] != "c") for form in forms}) == 1
 
     def test_pages_look_random_and_are_written_in_the_order_of_their_labels(self, home):
         self.stored_form(home, random_texts(500, 50, 30))
@@ -182,7 +190,7 @@ class TestMerging:
         assert Host(home).blobs("p") == Host(home).blobs("n") == {}
 
     def test_a_merge_in_many_parts_purges_the_deleted_and_keeps_every_score(self, gateway, monkeypatch):
-        monkeypatch.setattr(merging, "_PAGES_PER_PART", 3)
+        monkeypatch.setattr(merging, "_BYTES_AT_ONCE", 12_000)
         documents = random_texts(1200, 3000, 40)
         for start in range(0, 1200, 400):
             gateway.add(documents[start : start + 400])
@@ -226,14 +234,14 @@ class TestTraffic:
         assert 2 <= len(sent) <= most
         assert {call.call for call in sent} == {"blobs/get"}
 
-    def test_a_repeated_search_shows_the_host_no_page_or_card(self, home):
+    def test_a_repeated_search_shows_the_host_no_page(self, home):
         with open_gateway(home) as gateway:
             gateway.add_files([SAMPLE])
             gateway.work()
             self.trips(gateway, "smart")
             assert {label[17] for call in self.trips(gateway, "smart") for label in call.arguments[0]} == {
                 "i",
-                "t",
+                "c",
             }
 
     def test_the_cache_is_bounded_and_drops_the_least_recently_used(self):
@@ -248,4 +256,4 @@ class TestTraffic:
 def test_the_best_of_a_long_list_are_those_of_a_full_stable_sort(limit, distinct):
     scores = np.random.default_rng(0).integers(distinct, size=5000).astype(np.float32)
     expected = np.argsort(-scores, kind="stable")[:limit]
-    assert best(Matches(np.arange(5000), scores), limit).docs.tolist() == expected.tolist()
+    assert best(Listed(np.arange(5000), scores), limit).docs.tolist() == expected.tolist()

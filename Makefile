@@ -40,7 +40,7 @@ clients: setup
 	tests/clients/run
 
 bench: setup
-	.ci/with-elasticsearch $(BIN)/python -m benchmarks.speed ../shared/data/rfc.tar.xz $(PARTS)
+	OPENSEARCH_HEAP=2g .ci/with-servers $(BIN)/python -m benchmarks.speed ../shared/data/rfc.tar.xz $(PARTS)
 
 kills: setup
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.kills $(KILLS) $(SEED)

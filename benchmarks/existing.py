@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 from statistics import median
 
-from benchmarks import plaintext
+from benchmarks.plaintext import ELASTICSEARCH
 from edge_gateway import Gateway
 from edge_gateway.evaluation.relevance.beir import read_judged_set
 from edge_gateway.evaluation.relevance.measures import measure
@@ -27,20 +27,20 @@ def main(folder):
         score = measure(rankings, judged.judgments)["ndcg@10"]
         print(f"{name:28} nDCG@10 {score:.3f}, median {median(times):.0f} ms", flush=True)
 
-    with plaintext.scratch_prefix() as index, tempfile.TemporaryDirectory() as home:
-        plaintext.fill(index, corpus)
+    with ELASTICSEARCH.scratch_prefix() as index, tempfile.TemporaryDirectory() as home:
+        ELASTICSEARCH.fill(index, corpus)
         for kind in ("best_fields", "most_fields", "cross_fields"):
 
             def own(text, kind=kind):
                 body = {"query": {"multi_match": {"query": text, "fields": ["title", "text"], "type": kind}}}
                 return [
                     hit["_id"]
-                    for hit in plaintext.call("POST", f"/{index}/_search", json=body)["hits"]["hits"]
+                    for hit in ELASTICSEARCH.call("POST", f"/{index}/_search", json=body)["hits"]["hits"]
                 ]
 
             report(f"the index, {kind}", own)
         (Path(home) / "config.toml").write_text(
-            f'[collections.default]\nscheme = "plain"\nbackend = "elasticsearch+{plaintext.URL}"\n'
+            f'[collections.default]\nscheme = "plain"\nbackend = "elasticsearch+{ELASTICSEARCH.url}"\n'
             f'index = "{index}"\ntitle_field = "title"\ntext_fields = ["text"]'
         )
         with Gateway(home) as gateway:

@@ -1,162 +1,198 @@
-"""The gateway beside plaintext Elasticsearch, both over HTTP: python -m benchmarks.speed RFC_TAR [PART]...
+"""The gateway beside plaintext OpenSearch and Elasticsearch: python -m benchmarks.speed RFC_TAR [PART]...
 
-The gateway has the default scheme, on the embedded backend. They take turns on the same queries of three
-words, none repeated, for ten hits with highlights.
+All are called over HTTP, and take turns on the same queries, none repeated. The gateway has the default
+scheme, on the embedded backend. Each ratio is to the better of the two engines.
 """
 
 import argparse
-import json
-import multiprocessing
-import os
-import re
-import subprocess
-import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
-from functools import partial
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 from statistics import median
+from unittest import mock
 
-import requests
+import numpy as np
 
-from benchmarks import plaintext
-from benchmarks.corpus import passages, queries, whole_rfcs
+from benchmarks import corpus as corpora
+from benchmarks import driving
+from benchmarks.plaintext import ENGINES, race
+from edge_gateway import Gateway
+from edge_gateway.base.home import Home
+from edge_gateway.models.encoder import Encoder, unit
+from edge_gateway.models.words import content_words
+from tests.support import collection_of
 
-_PHRASES = ("of the", "the of")
-"""Most documents have the words of both. The second is rare, so all of those are read."""
-_session = requests.Session()
-_session.trust_env = False
-
-
-def command(home, *arguments):
-    return [Path(sys.executable).parent / "edge-gateway", "--home", home, *map(str, arguments)]
-
-
-def run(home, *arguments):
-    """Its output, its seconds, and its peak memory in MB."""
-    started = time.perf_counter()
-    with subprocess.Popen(command(home, *arguments), stdout=subprocess.PIPE, text=True) as process:
-        output, (_, status, usage) = process.stdout.read(), os.wait4(process.pid, 0)
-        process.returncode = status
-    assert status == 0
-    return output.strip(), time.perf_counter() - started, usage.ru_maxrss / 1024
+_TIMED = 500
 
 
-def load(home, corpus, *, with_vectors):
-    """`add --no-wait`, and then the background work. A home from an earlier run is used as it is."""
-    if home.exists():
-        return
-    home.mkdir(parents=True)
-    (home / "config.toml").write_text("" if with_vectors else 'models.encoder = "off"')
-    with (home.parent / "corpus.jsonl").open("w") as lines:
-        lines.writelines(json.dumps({"id": one.id, "text": one.text}) + "\n" for one in corpus)
-    # From a small process, as a child's peak memory counts that of its parent.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        _, seconds, megabytes = pool.submit(run, home, "add", "--no-wait", lines.name).result()
-        print(
-            f"  gateway: added in {seconds:.1f} s, {len(corpus) / seconds:,.0f} a second, {megabytes:.0f} MB"
-        )
-        _, seconds, megabytes = pool.submit(run, home, "work").result()
-    stored = sum(file.stat().st_size for file in (home / "backend").rglob("*")) / 1e6
-    print(f"  background work: {seconds:.0f} s, {megabytes:.0f} MB; stored: {stored:.0f} MB", flush=True)
+@cache
+def passages(archive, count):
+    return list(islice(corpora.passages(archive), count))
+
+
+def report(measure, figures, unit, best=min):
+    """`figures` has a number for each engine, and last the gateway's."""
+    *others, own = figures.values()
+    listed = ", ".join(f"{name} {value:,.{int(value < 100)}f}" for name, value in figures.items())
+    print(f"  {measure}, {unit}: {listed}. Ratio {own / best(others):.2f}", flush=True)
+
+
+def report_race(measure, runners, queries, warming):
+    results = race(runners, queries[: warming + _TIMED], warming)
+    report(measure, {name: middle for name, (middle, _) in results.items()}, "median ms")
+    report(measure, {name: high for name, (_, high) in results.items()}, "95th percentile ms")
 
 
 @contextmanager
-def serving(home):
-    """Gives a way to call the API as an ordinary user, and the server's process id."""
-    token = run(home, "users", "add", f"user-{os.urandom(4).hex()}")[0]
-    arguments = command(home, "serve", "--port", 0, "--no-link")
-    with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
-        try:
-            call = partial(_call, server.stdout.readline().split()[-1], token)
-            call("GET", "/status")
-            time.sleep(20)  # The job runner's first pass.
-            yield call, server.pid
-        finally:
-            server.terminate()
+def plaintext_indexes():
+    with ExitStack() as stack:
+        yield {engine: stack.enter_context(engine.scratch_prefix()) for engine in ENGINES}
 
 
-def _call(url, token, method, path, **settings):
-    response = _session.request(
-        method, f"{url}/api/v1{path}", headers={"Authorization": f"Bearer {token}"}, **settings
-    )
-    response.raise_for_status()
-    return response.json()
+def merge_and_purge(home):
+    """What the job runner does to the index, without what it does for search by meaning."""
+    with Gateway(home) as gateway:
+        collection_of(gateway).index.maintain(purges=True)
 
 
-def search(call, mode, text):
-    return call("GET", "/search", params={"q": text, "mode": mode})["hits"]
+def searches(home, corpus, indexes, mode, warming):
+    texts = corpora.queries(corpus, warming + _TIMED + 1200)
+    with driving.serving(home) as server:
+        for text in texts[-5:] if mode == "smart" else ():  # So that there is an interest to apply.
+            found = server.call("GET", "/search", params={"q": text})
+            opened = {"search_id": found["search_id"], "id": found["hits"][0]["id"], "dwell_seconds": 30}
+            server.call("POST", "/feedback", json=opened)
+        runners = {engine.name: partial(engine.search, index) for engine, index in indexes.items()}
+        runners["gateway"] = partial(server.search, mode)
+        report_race(f"{mode} search", runners, texts, warming)
+        rates = {
+            name: driving.rate(runner, texts[warming + _TIMED : -5], 4) for name, runner in runners.items()
+        }
+        report("from four clients", rates, "a second", max)
+        for phrase in ("the of", "of the", "to the", "in the") if mode == "keyword" else ():
+            started = time.perf_counter()
+            server.search("keyword", f'"{phrase}"')
+            print(f'  the phrase "{phrase}": {1000 * (time.perf_counter() - started):,.0f} ms')
+        print(f"  a worker's peak: {server.workers_megabytes():.0f} MB")
+    seconds = median(driving.run(home, "search", text, "--mode", mode)[1] for text in texts[:5])
+    print(f"  `search` from a cold start: {seconds:.2f} s", flush=True)
 
 
-def rate(runner, texts):
-    """Searches a second, from four clients at once."""
-    with ProcessPoolExecutor(4, initializer=_new_connections) as pool:
-        list(pool.map(runner, texts[:200], chunksize=10))
-        started = time.perf_counter()
-        list(pool.map(runner, texts[200:], chunksize=20))
-        return len(texts[200:]) / (time.perf_counter() - started)
+def keyword(home, corpus, warming=2000):
+    with plaintext_indexes() as indexes:
+        seconds = {}
+        for engine, index in indexes.items():
+            engine.fill(f"{index}-warming", corpus[: len(corpus) // 10])
+            seconds[engine.name] = engine.fill(index, corpus)
+        driving.make_home(home)
+        seconds["gateway"], megabytes = driving.add(home, corpus)
+        report("adding", {name: len(corpus) / spent for name, spent in seconds.items()}, "a second", max)
+        print(f"  adding took {seconds['gateway']:.1f} s and {megabytes:.0f} MB")
+        merge_and_purge(home)
+        sizes = {engine.name: engine.megabytes(index)[index] for engine, index in indexes.items()}
+        report("storage", sizes | {"gateway": driving.stored_megabytes(home)}, "MB")
+        with Home(home).lock("daemon"):  # It keeps the job runner from starting.
+            searches(home, corpus, indexes, "keyword", warming)
 
 
-def _new_connections():
-    for session in (_session, plaintext._session):
-        session.mount("http://", requests.adapters.HTTPAdapter())
+def apps(home, corpus):
+    sources = corpora.app_sources(corpus)
+    driving.make_home(home)
+    with plaintext_indexes() as indexes, driving.serving(home) as server:
+        indexes[server.es] = "app"
+        rates = {}
+        for engine, index in indexes.items():
+            engine.bulk(f"{index}-warming", dict(islice(sources.items(), 10_000)), corpora.APP_FIELDS)
+            rates[engine.name] = len(sources) / engine.bulk(index, sources, corpora.APP_FIELDS)
+        report("_bulk", rates, "a second", max)
+        driving.run(home, "work")
+        for engine, index in islice(indexes.items(), len(ENGINES)):
+            engine.megabytes(index)  # It merges them, as `work` has the gateway's.
+        ranges = corpora.price_ranges(2 * (1000 + _TIMED))
+        facet = {"aggs": {"by": {"terms": {"field": "category"}}}}
+        bodies = {
+            "a phrase": [{"query": {"match_phrase": {"text": one}}} for one in corpora.phrases(corpus, 1500)],
+            "a range with a sort": [{"query": one, "sort": {"day": "desc"}} for one in ranges[::2]],
+            "a range with a facet": [{"query": one, **facet} for one in ranges[1::2]],
+        }
+        for measure, queries in bodies.items():
+            runners = {engine.name: partial(engine.ask, index) for engine, index in indexes.items()}
+            report_race(measure, runners, queries, 1000)
+        singles = list(islice(sources.values(), 4200))
+        rates = {
+            one.name: driving.rate(partial(_put, one, index), singles, 16) for one, index in indexes.items()
+        }
+        report("single writes from 16 clients", rates, "a second", max)
 
 
-def workers_memory(pid):
-    children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-    return (
-        max(int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{one}/status").read_text())[1]) for one in children)
-        / 1024
-    )
+def _put(engine, index, source):
+    engine.call("POST", f"/{index}/_doc", json=source)
 
 
-def compare(home, corpus, mode, *, warming=2000):
-    load(home, corpus, with_vectors=mode == "smart")
-    texts = queries(corpus, 2 * warming + 500)
-    with plaintext.scratch_prefix() as index:
-        seconds = plaintext.fill(index, corpus)
-        print(f"  Elasticsearch: added in {seconds:.1f} s, {len(corpus) / seconds:,.0f} a second")
-        with serving(home) as (call, pid):
-            for text in texts[:5] if mode == "smart" else ():  # So that there is an interest to apply.
-                found = call("GET", "/search", params={"q": text})
-                call(
-                    "POST",
-                    "/feedback",
-                    json={"search_id": found["search_id"], "id": found["hits"][0]["id"], "dwell_seconds": 30},
-                )
-            runners = {
-                "Elasticsearch": partial(plaintext.search, index),
-                "gateway": partial(search, call, mode),
-            }
-            for name, (middle, high) in plaintext.race(
-                runners, texts[5 : warming + 500], warming - 5
-            ).items():
-                print(f"  {name}: median {middle:.1f} ms, 95th {high:.1f} ms,", end=" ")
-                print(f"{rate(runners[name], texts[warming + 500 :]):,.0f} a second from four clients")
-            print(f"  a worker's peak: {workers_memory(pid):.0f} MB")
-            for phrase in _PHRASES:
-                started = time.perf_counter()
-                search(call, "keyword", f'"{phrase}"')
-                print(f'  "{phrase}": {1000 * (time.perf_counter() - started):,.0f} ms')
-    seconds = median(run(home, "search", text, "--mode", mode)[1] for text in texts[:5])
-    helping = median(run(home, "--help")[1] for _ in range(5))
-    print(f"  `search` from a cold start: {seconds:.2f} s; `--help`: {helping:.2f} s", flush=True)
+def smart(home, corpus, *, with_stand_in=False):
+    driving.make_home(home, with_vectors=True)
+    driving.add(home, corpus)
+    if with_stand_in:
+        with Gateway(home) as gateway, mock.patch.object(Encoder, "encode_many", _mean_of_words()):
+            gateway.work()
+    else:
+        seconds, megabytes = driving.measured(home, "work")
+        print(f"  background work: {len(corpus) / seconds:.0f} passages a second, {megabytes:.0f} MB")
+    merge_and_purge(home)
+    print(f"  stored with vectors: {driving.stored_megabytes(home):.0f} MB", flush=True)
+    with plaintext_indexes() as indexes:
+        for engine, index in indexes.items():
+            engine.fill(index, corpus)
+        searches(home, corpus, indexes, "smart", 1000)
+
+
+def _mean_of_words():
+    """A stand-in for the encoder's hours on so many passages: the mean of its vectors for their words."""
+    known = {}
+
+    def encode_many(encoder, texts):
+        words = [[word for word in content_words(text) if word.isalpha()] or ["none"] for text in texts]
+        if new := list({word for own in words for word in own} - known.keys()):
+            known.update(zip(new, encoder.encode_words(new), strict=True))
+        return unit(np.array([np.add.reduce(list(map(known.__getitem__, own))) for own in words]))
+
+    return encode_many
+
+
+def scale(home, corpus):
+    """The gateway alone, at the corpus's size and at ten times that."""
+    texts = corpora.queries(corpus, 1000 + _TIMED)
+    for times in (1, 10):
+        driving.make_home(own := home / str(times))
+        seconds, megabytes = driving.add(own, corpora.repeated(corpus, times))
+        print(
+            f"  {times * len(corpus):,} passages: added in {seconds:.0f} s, with {megabytes:.0f} MB",
+            flush=True,
+        )
+        merge_and_purge(own)
+        with Home(own).lock("daemon"), driving.serving(own) as server:
+            ((middle, high),) = race({"": partial(server.search, "keyword")}, texts, 1000).values()
+            print(f"    keyword search: {middle:.1f} ms, 95th percentile {high:.1f} ms")
+            print(f"    a worker's peak: {server.workers_megabytes():.0f} MB", flush=True)
+        print(f"    stored: {driving.stored_megabytes(own):,.0f} MB")
 
 
 def main():
     parts = {
-        "20000": lambda home, tar: compare(home, list(islice(passages(tar), 20_000)), "keyword"),
-        "200000": lambda home, tar: compare(home, list(islice(passages(tar), 200_000)), "keyword"),
-        "whole": lambda home, tar: compare(home, list(whole_rfcs(tar)), "keyword", warming=500),
-        "smart": lambda home, tar: compare(home, list(islice(passages(tar), 20_000)), "smart", warming=1000),
+        "keyword": lambda home, tar: keyword(home, passages(tar, 200_000)),
+        "apps": lambda home, tar: apps(home, passages(tar, 100_000)),
+        "whole": lambda home, tar: keyword(home, list(corpora.whole_rfcs(tar)), warming=500),
+        "smart": lambda home, tar: smart(home, passages(tar, 20_000)),
+        "smart-200000": lambda home, tar: smart(home, passages(tar, 200_000), with_stand_in=True),
+        "scale": lambda home, tar: scale(home, passages(tar, 200_000)),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("archive", type=Path)
     parser.add_argument("parts", nargs="*", help=f"Of: {', '.join(parts)}. Default: all.")
-    parser.add_argument("--keep", type=Path, help="Keep the homes here, and use those that are there.")
+    parser.add_argument("--keep", type=Path, help="Leave the homes in this folder.")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         for name in given.parts or parts:

@@ -34,7 +34,7 @@ endif
 
 # Each worker has a core, on which a pool of BLAS threads would only spin.
 test: setup
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 clients: setup
 	tests/clients/run

@@ -18,6 +18,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files start first, so that no core is left waiting for one at the end."""
+    longest = ("test_relevance.py", "test_browser.py", "test_strict_cluster.py", "test_simulation.py")
+    items.sort(key=lambda item: item.path.name not in longest)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def models(tmp_path_factory):
     """The real models, from the cache that `make setup` fills. No test reaches the user's own home."""

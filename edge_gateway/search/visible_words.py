@@ -102,14 +102,17 @@ def usual_words(scope: Scope, asked: Sequence[Forms]) -> list[str]:
         found = readable_counts(scope, [_written(forms.term, word) for forms, word in pairs])
         for (forms, word), count in zip(pairs, found, strict=True):
             uses[forms][word] = count
-    else:
-        with unrecorded():
-            for forms, text in _readable_texts(scope, _holders(scope, asked, _READ_FOR_A_WORD)):
-                for word in forms.words:
-                    uses[forms][word] += (
-                        1 if text is None else len(Phrase(word).places(text, _COUNTED_IN_A_TEXT))
-                    )
+        asked = [forms for forms in asked if _is_tied(uses[forms])]  # The index counts only documents.
+    with unrecorded():
+        for forms, text in _readable_texts(scope, _holders(scope, asked, _READ_FOR_A_WORD)) if asked else ():
+            for word in forms.words:
+                uses[forms][word] += 1 if text is None else len(Phrase(word).places(text, _COUNTED_IN_A_TEXT))
     return [max(sorted(counts), key=counts.__getitem__) for counts in uses.values() if counts.total()]
+
+
+def _is_tied(counts: Counter[str]) -> bool:
+    best = [count for _, count in counts.most_common(2)]
+    return len(best) == 2 and best[0] == best[1] > 0
 
 
 def _written(term: tree.Term, word: str) -> tree.Node:

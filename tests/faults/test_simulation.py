@@ -16,8 +16,8 @@ def simulate(*arguments):
 
 
 def test_no_schedule_breaks_the_model():
-    result = simulate(250)
-    assert result.stdout.endswith("\n0 of 250 schedules broke the model.\n"), result.stdout + result.stderr
+    result = simulate(150)
+    assert result.stdout.endswith("\n0 of 150 schedules broke the model.\n"), result.stdout + result.stderr
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,8 @@ def run_evaluation(
         gateway.prepare_models(progress=progress)
         report = gateway.add_files([judged.corpus], progress=progress)
         warnings = dict.fromkeys(f"{problem.name}: {problem.reason}" for problem in report.problems)
-        gateway.work(progress=progress)
+        if set(modes) != {"keyword"} or home.config.scheme not in (None, "", "sealed"):
+            gateway.work(progress=progress)
         scores = {}
         for mode in modes:
             rankings = {}

@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from edge_gateway import Document
-from edge_gateway.collection.preparing import Batch
-from tests.support import services_of
+from edge_gateway.collection import batches
+from tests.support import open_gateway, services_of
 
 
 @pytest.fixture
@@ -36,17 +36,21 @@ def test_keeping_both_finds_a_free_name_and_makes_no_second_copy(gateway, upload
     assert [gateway.get(name).text for name in names[:3]] == ["first", "second", "third"]
 
 
-def test_a_file_that_takes_the_name_just_before_the_commit_is_not_replaced(gateway, upload, monkeypatch):
-    commit = Batch.commit
+def test_a_file_that_takes_the_name_just_before_the_commit_is_not_replaced(
+    gateway, home, upload, monkeypatch
+):
+    commit = batches.commit
 
-    def overtaken(batch, writes):
-        monkeypatch.setattr(Batch, "commit", commit)
-        lock = services_of(gateway).home.lock  # As from another home, which shares no lock.
-        monkeypatch.setattr(services_of(gateway).home, "lock", lambda name: lock(f"{name}-elsewhere"))
-        upload("theirs")
-        return commit(batch, writes)
+    def overtaken(*arguments, **options):
+        monkeypatch.setattr(batches, "commit", commit)
+        with open_gateway(home) as other:
+            elsewhere = services_of(other).home
+            lock = elsewhere.lock  # As from another home, which shares no lock.
+            monkeypatch.setattr(elsewhere, "lock", lambda name: lock(f"{name}-elsewhere"))
+            other.put(Document(id="letter.txt", text="theirs"))
+        return commit(*arguments, **options)
 
-    monkeypatch.setattr(Batch, "commit", overtaken)
+    monkeypatch.setattr(batches, "commit", overtaken)
     assert (upload("ours").taken, gateway.get("letter.txt").text) == (1, "theirs")
 
 

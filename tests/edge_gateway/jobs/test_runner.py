@@ -62,7 +62,9 @@ def test_the_models_follow_the_collection_and_other_workers_see_it(gateway, home
         assert "first" in found(worker, "shipwreck treasure", mode="smart")
 
 
-def test_word2vec_learns_the_collections_own_words(gateway):
+def test_word2vec_learns_the_collections_own_words(home, request):
+    gateway = open_gateway(home, 'models.encoder = "off"')
+    request.addfinalizer(gateway.close)
     rng = random.Random(0)
     themes = {
         "zorblax": "doctor nurse hospital patient medicine surgery",

@@ -4,7 +4,8 @@ from msgspec import Struct, structs
 
 from edge_gateway.accounts.access import OWNER, User
 from edge_gateway.base.documents import Problem
-from edge_gateway.index import tree
+from edge_gateway.index import fields, tree
+from edge_gateway.index.protocol import Request
 from edge_gateway.index.read_filter import read_filter
 from edge_gateway.index.topic_shards import Shard
 from edge_gateway.learned.meaning.concepts import count_with_vectors
@@ -13,6 +14,7 @@ from edge_gateway.search.visible_words import visible_words
 from edge_gateway.services.container import Services
 
 _FAILURES_NAMED = 1000
+_CARDS_SAMPLED = 200
 
 
 class CollectionStatus(Struct, frozen=True):
@@ -32,6 +34,8 @@ class CollectionStatus(Struct, frozen=True):
     """Topic shards, for administrators, who may read all of their words."""
     has_older_index: bool = False
     """Whether `migrate` would give this `sealed` collection a full index. For administrators."""
+    read_by_older_readers: int = 0
+    """About how many files would be read better if they were added again. For administrators."""
 
 
 def collection_status(services: Services, name: str, user: User) -> CollectionStatus:
@@ -74,7 +78,15 @@ def _for_administrator(status: CollectionStatus, scope: Scope, backend: str) -> 
         failures=failures,
         shards=_shards(scope),
         has_older_index=collection.scheme == "sealed" and not collection.full_index,
+        read_by_older_readers=_read_by_older_readers(scope),
     )
+
+
+def _read_by_older_readers(scope: Scope) -> int:
+    """The index cannot tell them from other documents of their time, so a sample of cards is asked."""
+    (answer,) = scope.index.search([Request(fields.perhaps_read_before(), _CARDS_SAMPLED, counted=True)])
+    cards = scope.collection.sound_cards(list(answer.scores)).values()
+    return (answer.total or 0) * sum(card.has_older_reading for card in cards) // (len(cards) or 1)
 
 
 def _shards(scope: Scope) -> list[Shard]:

@@ -20,6 +20,9 @@ MAX_TEXT_BYTES = 64 << 20
 MAX_ORIGINAL_BYTES = 256 << 20
 MAX_GROUPS = 256
 
+READING = 3
+"""Raise this when the readers improve. `add` then reads unchanged files again, and `status` asks for it."""
+
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _NAME = re.compile(r"\w[\w.@ -]{0,127}(?<! )")
 
@@ -61,6 +64,10 @@ class Source(Struct, frozen=True, array_like=True):
     """The path of the file that it is a link to."""
     line_readers: tuple[str, ...] | None = None
     """Those that a JSON Lines record named, which need not be the ones that it has."""
+    reading: int = 0
+    """The `READING` under which it was read, from 3 on."""
+    names: str = ""
+    """Searched besides the title and text: its own and its folders' names, or a record's other values."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -104,6 +104,12 @@ def status(collection: str | None, as_json: bool) -> None:
                 f"{item.name}: its index is of the first release, and slow for phrases, ranges and sorts."
                 " `edge-gateway migrate` makes a full one while it stays in use."
             )
+        if item.read_by_older_readers:
+            tell(
+                f"{item.name}: {item.read_by_older_readers:,} of its files were read by an earlier release,"
+                " which missed some text and names. To have them read again, run `edge-gateway add` on their"
+                " folders, or upload them again."
+            )
         if item.awaiting_backend:
             tell(f"{item.name}: the backend has not been seen to index {item.awaiting_backend:,} yet.")
         for problem in item.failures:

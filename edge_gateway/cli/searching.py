@@ -78,6 +78,8 @@ def search(
     )
     if results.did_you_mean and not results.corrected:
         click.echo(printable(f"Did you mean: {results.did_you_mean}"))
+    if results.reading:
+        tell(results.reading)
     for warning in results.warnings:
         tell(f"Warning: {warning}")
     if results.explain:

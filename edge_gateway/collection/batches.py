@@ -186,7 +186,10 @@ class _BagBatch(Batch):
         if any(card.headings):
             bag = body.joined(analyzer.analyze(*card.headings, seen=self._runs))
         copies = copies_of(card.content)
-        filters = [*reader_terms(card.readers), *metadata_terms(document.metadata, card.path)]
+        filters = [
+            *reader_terms(card.readers),
+            *metadata_terms(document.metadata, card.path, has_older_reading=card.has_older_reading),
+        ]
         filters.append((copies.field, copies.value))
         if self._collection.scheme == COMPACT:
             return Entry(key_terms(" ".join(card.headings), document.text, bag.counts, analyzer), filters)

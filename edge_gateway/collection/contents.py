@@ -26,7 +26,10 @@ def content_of(card: Card, text: str, source: bytes | None) -> Content:
     """`source` is the document's `_source`, if it came by the Elasticsearch API."""
     metadata = {} if card.metadata == b"{}" else json.loads(card.metadata)
     terms = [source_terms.ANY_DOCUMENT, fields.copies_of(card.content), in_pack(card.version.pack)]
-    filters = [*reader_terms(card.readers), *fields.metadata_terms(metadata, card.path)]
+    filters = [
+        *reader_terms(card.readers),
+        *fields.metadata_terms(metadata, card.path, has_older_reading=card.has_older_reading),
+    ]
     values = [(columns.ID, card.id), (columns.STAMP, str(card.version.stamp))]
     values += [(columns.READERS, name) for name in allow_of(card.readers)]
     values += fields.exact_terms(fields.facet_values(metadata))

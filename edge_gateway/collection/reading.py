@@ -13,6 +13,7 @@ from edge_gateway.base.refs import Ref
 from edge_gateway.collection.collection import Collection
 from edge_gateway.records.cards import Card, card_batches
 from edge_gateway.records.store import Part
+from edge_gateway.text.names import spellings_of
 
 _DOCUMENTS = 2000
 _BYTES = 32 << 20
@@ -20,11 +21,12 @@ _BYTES = 32 << 20
 
 def readable_card(collection: Collection, user: User, document_id: str) -> tuple[Ref, Card]:
     """A document that the user may not read answers just as a missing one does."""
-    key = collection.key_of(document_id)
-    card = collection.cards(collection.current([key])).get(key)
-    if card is None or not user.may_read(card.readers):
-        raise no_such_document(collection.name, document_id)
-    return card.ref(key), card
+    for spelling in spellings_of(document_id):
+        key = collection.key_of(spelling)
+        card = collection.cards(collection.current([key])).get(key)
+        if card and user.may_read(card.readers) and (spelling == document_id or card.filename):
+            return card.ref(key), card
+    raise no_such_document(collection.name, document_id)
 
 
 def no_such_document(collection: str, document_id: str) -> NotFoundError:

@@ -9,6 +9,7 @@ from typing import Any
 
 from msgspec import Struct
 
+from edge_gateway.text.patterns import Pattern
 from edge_gateway.text.phrases import Phrase
 
 WORDS = "words"
@@ -75,8 +76,14 @@ class Values(Struct, frozen=True, array_like=True, tag=5):
     """A `Test`."""
 
 
-Leaf = Term | Keys | Words | Prefix | Values
-"""Only a full index takes the last three."""
+class Placed(Struct, frozen=True, array_like=True, tag=6):
+    """Matches the documents whose words are placed as the pattern says, and scores nothing."""
+
+    pattern: Pattern
+
+
+Leaf = Term | Keys | Words | Prefix | Values | Placed
+"""Only a full index takes the last four."""
 Node = Leaf | Bool
 
 EVERYTHING = Bool()

@@ -6,13 +6,15 @@ are no longer in any document, or in none that a user may read, so a word from t
 """
 
 import heapq
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import groupby
 
 import msgspec
+import regex
 
 from edge_gateway.base.compression import compress, decompress
 from edge_gateway.base.errors import IntegrityError
@@ -20,6 +22,7 @@ from edge_gateway.base.memo import Memo
 from edge_gateway.base.versioned import decode_versioned
 from edge_gateway.text.analyzer import NO_STEMMER, analyzer_for, plain_words
 from edge_gateway.text.identifiers import whole_terms
+from edge_gateway.text.phrases import wildcard_pattern
 from edge_gateway.vault.commit_point import unchanged
 from edge_gateway.vault.leases import Lease
 from edge_gateway.vault.manifest import Kind, Manifest, ManifestStore
@@ -30,6 +33,7 @@ LONGEST_WORD = 128
 _TIER_RATIO = 4
 _LARGEST_MERGED = 8 << 20
 _BACKLOG = 16
+_REMEMBERED = 50_000
 
 
 class WordList(msgspec.Struct, frozen=True):
@@ -50,7 +54,27 @@ class WordList(msgspec.Struct, frozen=True):
         return cls(_FORMAT, documents, lines)
 
     def starting_with(self, prefix: bytes) -> bytes:
-        return self.lines[self._first_from(prefix) : self._first_from(prefix + b"\xff")]
+        return self.between(prefix, prefix + b"\xff")
+
+    def between(self, first: bytes, end: bytes) -> bytes:
+        start = self._first_from(first)
+        return (
+            self.lines[start : self._first_from(end)] if self.lines[start : start + len(end)] < end else b""
+        )
+
+    def count(self, word: bytes) -> int:
+        start = self._first_from(word + b" ")
+        line = self.lines[start : self.lines.find(b"\n", start)]
+        return int(line[len(word) :]) if line.startswith(word + b" ") else 0
+
+    def ending_with(self, ending: bytes) -> Iterator[bytes]:
+        for found in re.finditer(re.escape(ending) + b" ", self.lines):
+            yield self.lines[self.lines.rfind(b"\n", 0, found.start()) + 1 : found.end() - 1]
+
+    def fitting(self, word: str) -> dict[str, int]:
+        """For one of `Phrase.words`. Each comes with its count."""
+        lines = self.starting_with(word.replace("?", "*").partition("*")[0].encode())
+        return {one: int(count) for one, count in _line_pattern(word).findall(lines.decode(errors="replace"))}
 
     def _first_from(self, word: bytes) -> int:
         low = 0
@@ -66,7 +90,26 @@ class Dictionary:
     """All the lists, as they were at one moment."""
 
     def __init__(self, lists: Iterable[WordList]) -> None:
-        self._lists = list(lists)
+        self._lists = lists = list(lists)
+        self._counts = Memo(lambda word: sum([one.count(word.encode()) for one in lists]), _REMEMBERED)
+        self._absent: set[object] = set()
+
+    @property
+    def absent(self) -> set[object]:
+        """For its users to note what they have looked for in vain, in the index of the same moment."""
+        if len(self._absent) > _REMEMBERED:
+            self._absent = set()
+        return self._absent
+
+    def between(self, first: str, end: str) -> list[str]:
+        lines = b"".join([found.between(first.encode(), end.encode()) for found in self._lists])
+        return sorted(set(lines.decode().split()[::2]))
+
+    def ending_with(self, ending: str) -> list[str]:
+        return sorted({word.decode() for found in self._lists for word in found.ending_with(ending.encode())})
+
+    def fitting(self, word: str) -> Counter[str]:
+        return sum((Counter(found.fitting(word)) for found in self._lists), Counter())
 
     def starting_with(self, prefix: str) -> Counter[str]:
         """Each word, with about how often it occurs."""
@@ -82,7 +125,7 @@ class Dictionary:
         return sorted({word for found in self._lists for word in found.lines.decode().split()[::2]})
 
     def count(self, word: str) -> int:
-        return self.starting_with(f"{word} ")[word]
+        return self._counts[word]
 
     @property
     def documents(self) -> int:
@@ -141,6 +184,11 @@ class WordLists:
 
     def _decode(self, payload: bytes) -> WordList:
         return decode_versioned(decompress(payload), WordList, _FORMAT, self.records.what)
+
+
+@lru_cache(64)
+def _line_pattern(word: str) -> regex.Pattern[str]:
+    return regex.compile(rf"^({wildcard_pattern(word)}) (\d+)", regex.V1 | regex.MULTILINE)
 
 
 def _summed(lists: Sequence[list[bytes]]) -> Iterator[bytes]:

@@ -2,20 +2,23 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import partial
 from importlib import import_module
+from urllib.parse import unquote
 
 from msgspec import Struct
 
 from edge_gateway.base.documents import MAX_TEXT_BYTES
 from edge_gateway.base.errors import InputError, TooLargeError
-from edge_gateway.ingest.detection import PLAIN_TYPES, type_of
-from edge_gateway.text.decoding import UnsupportedError, decode, detect, doubt_about
+from edge_gateway.ingest.containers import ARCHIVES
+from edge_gateway.ingest.detection import PLAIN_TYPES
+from edge_gateway.ingest.formats.pages import unpaged
+from edge_gateway.ingest.limits import MAX_NESTING, Allowance
+from edge_gateway.text.decoding import decode, detect, doubt_about
 from edge_gateway.text.headline import front_matter
 
-MAX_UNPACKED_BYTES = 2 << 30
-MAX_NESTING = 10
 RAISED = "\ufdd0"
 """A reader puts this before a superscript, so that a footnote's number does not become part of its word."""
 
@@ -27,9 +30,13 @@ _MODULES = {
     "html": "html",
     "json": "json",
     "jsonl": "json",
-    "eml": "mail",
-    "mbox": "mail",
-    "msg": "outlook",
+    "xml": "xml",
+    **dict.fromkeys(("eml", "mht"), "mail"),
+    **dict.fromkeys(("doc", "xls", "ppt", "msg", "ole"), "compound"),
+    **dict.fromkeys(("mbox", *ARCHIVES), "archive"),
+    **dict.fromkeys(("ics", "vcf"), "cards"),
+    "p7m": "signed",
+    "tnef": "tnef",
     "image": "ocr",
 }
 _UNWRITABLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -41,6 +48,7 @@ _NO_TITLE = re.compile(
     re.IGNORECASE,
 )
 _LONGEST_LABEL = 500
+_LINK = re.compile(r"(?:https?|ftp)://\S{1,2000}|(?:mailto|tel):([^?]{1,300}).*", re.IGNORECASE)
 
 
 class Extracted(Struct):
@@ -50,6 +58,10 @@ class Extracted(Struct):
     date: datetime | None = None
     warnings: list[str] = []
     type: str = ""
+    headers: dict[str, list[str]] = {}
+    """A message's people and subject."""
+    links: list[str] = []
+    """Where its links lead. `guarded` adds those that the text does not show."""
 
 
 @dataclass(frozen=True)
@@ -60,22 +72,29 @@ class Job:
     ocr_languages: str = ""
     """Tesseract's names for them. Empty if OCR is off."""
     depth: int = 0
+    allowance: Allowance = field(default_factory=Allowance)
+    """Shared with the files within it."""
 
-    def inner(self, name: str, kind: str) -> "Job":
+    def inner(self, name: str) -> "Job":
         if self.depth >= MAX_NESTING:
-            raise TooLargeError(f"Its attachments are nested deeper than the limit of {MAX_NESTING}.")
-        return replace(self, name=name, type=kind, depth=self.depth + 1)
+            raise TooLargeError(f"Files in it are nested deeper than the limit of {MAX_NESTING}.")
+        return replace(self, name=name, depth=self.depth + 1)
 
 
 def extract(data: bytes, job: Job) -> Extracted:
     """Raises only `InputError`, which says what is wrong with the file."""
     if job.type in PLAIN_TYPES:
-        return plain_text(data, job)
-    read: Callable[[bytes, Job], Extracted] = import_module(
-        f"{__package__}.formats.{_MODULES[job.type]}"
-    ).extract
+        found = plain_text(data, job)
+        found.text = unpaged(found.text) if job.type == "txt" else found.text
+        return found
+    module = import_module(f"{__package__}.formats.{_MODULES[job.type]}")
+    return guarded(partial(module.extract, data, job), job)
+
+
+def guarded(read: Callable[[], Extracted], job: Job) -> Extracted:
+    """Name whatever goes wrong in a parser, and tidy what it gives."""
     try:
-        found = read(data, job)
+        found = read()
     except InputError:
         raise
     except MemoryError:
@@ -84,18 +103,19 @@ def extract(data: bytes, job: Job) -> Extracted:
         raise TooLargeError("Its parts are nested too deeply.") from None
     except Exception as error:  # Parsers share no base of errors, and their messages can quote the file.
         raise damaged(job, type(error).__name__) from None
-    check_text_size(len(found.text))
-    title, author = (
-        " ".join(_writable(label).split())[:_LONGEST_LABEL] for label in (found.title, found.author)
-    )
-    is_placeholder = job.type not in ("eml", "msg", "html") and _NO_TITLE.fullmatch(title)
+    kind = found.type or job.type
+    text = _with_links(found.text.strip(), found.links)
+    check_text_size(len(text))
+    title = _label(found.title)
+    is_placeholder = kind not in ("eml", "msg", "html") and _NO_TITLE.fullmatch(title)
     return Extracted(
-        _writable(found.text).strip(),
-        "" if is_placeholder else title,
-        author,
-        found.date,
-        list(map(_writable, found.warnings)),
-        job.type,
+        text=_writable(text).strip(),
+        title="" if is_placeholder else title,
+        author=_label(found.author),
+        date=found.date,
+        warnings=list(map(_writable, dict.fromkeys(found.warnings))),
+        type=kind,
+        headers={name: list(filter(None, map(_label, values))) for name, values in found.headers.items()},
     )
 
 
@@ -107,24 +127,6 @@ def plain_text(data: bytes, job: Job) -> Extracted:
         labels = front_matter(found.text)
         found.author, found.date = labels.get("author", "")[:_LONGEST_LABEL], iso_date(labels.get("date", ""))
     return found
-
-
-def add_attachment(found: Extracted, name: str, data: bytes, job: Job, encoding: str | None = None) -> None:
-    """Append its text. One that cannot be read costs only itself."""
-    try:
-        kind = type_of(data, name)
-        inner = extract(data, replace(job.inner(name, kind), encoding=encoding or job.encoding))
-    except InputError as error:
-        inner = Extracted("", warnings=[f"It was left out. {error}"])
-        if isinstance(error, UnsupportedError) and error.is_picture:  # As logos in signatures are.
-            inner.warnings = []
-    append_attachment(found, name, inner)
-
-
-def append_attachment(found: Extracted, name: str, inner: Extracted) -> None:
-    found.text += f"\n\nAttachment: {name}\n{inner.title}\n{inner.text}".rstrip()
-    found.warnings += [f"Attachment {name[:200]}: {warning}" for warning in inner.warnings]
-    check_text_size(len(found.text))
 
 
 def check_text_size(size: int) -> None:
@@ -143,6 +145,17 @@ def iso_date(text: str) -> datetime | None:
     except ValueError:
         return None
     return parsed if parsed.year > 1601 else None
+
+
+def _with_links(text: str, links: list[str]) -> str:
+    addresses = (unquote(link[1] or link[0]) for link in map(_LINK.fullmatch, map(str.strip, links)) if link)
+    shown = set(re.findall(r"[^\s<>()]*[^\s<>().,;]", text)) if links else set()
+    hidden = [address for address in dict.fromkeys(addresses) if address not in shown]
+    return "\n".join([text, "\nLinks:", *hidden]) if hidden else text
+
+
+def _label(text: str) -> str:
+    return " ".join(_writable(text).split())[:_LONGEST_LABEL]
 
 
 def _writable(text: str) -> str:

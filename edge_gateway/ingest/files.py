@@ -1,12 +1,15 @@
 """From open files to documents, with every file accounted for."""
 
+import dataclasses
 import hashlib
+import io
 import re
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing
 from dataclasses import dataclass
 from datetime import date
+from itertools import accumulate
 from pathlib import PurePosixPath
 from typing import IO, NamedTuple
 
@@ -16,7 +19,9 @@ from edge_gateway.base.batching import batches
 from edge_gateway.base.children import CORES
 from edge_gateway.base.config import FilesConfig
 from edge_gateway.base.documents import (
+    MAX_METADATA_BYTES,
     MAX_ORIGINAL_BYTES,
+    READING,
     Document,
     FileDocument,
     Problem,
@@ -25,20 +30,21 @@ from edge_gateway.base.documents import (
     check_size,
 )
 from edge_gateway.base.errors import InputError
-from edge_gateway.ingest.detection import HEAD_BYTES, PLAIN_TYPES, textual_type, type_of
+from edge_gateway.ingest.containers import ARCHIVES, members, messages
+from edge_gateway.ingest.detection import HEAD_BYTES, PLAIN_TYPES, packed_type, textual_type, type_of
 from edge_gateway.ingest.extraction import Extracted, Job, extract
 from edge_gateway.ingest.isolation import Parsers
 from edge_gateway.ingest.json_records import read_lines
+from edge_gateway.ingest.limits import Allowance, ExhaustedError
 from edge_gateway.text.decoding import UnsupportedError, check_encoding
+from edge_gateway.text.names import readable_name, searchable
 
-_READING = 2
-"""Raise this when the readers improve, to have `add` read unchanged files again."""
-_TABULAR = frozenset({"csv", "tsv", "xlsx", "ods", "json"})
+_FINGERPRINT_FORMAT = 2
+_TABULAR = frozenset({"csv", "tsv", "xlsx", "xls", "ods", "json", "xml"})
 _PENDING_BYTES = 512 << 20
 _BATCH = 1000
 _BATCH_BYTES = 16 << 20
-_FROM_LINE = re.compile(rb"From \S.*\d:\d\d.*\d{4}|From \S+@\S+\s|From (?:-|MAILER-DAEMON)\s")
-_QUOTED_FROM = re.compile(rb"(?m)^>(>*From )")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
 @dataclass(frozen=True)
@@ -70,6 +76,8 @@ class Origin(NamedTuple):
     source: Source = Source("")
     """An upload has no path."""
     modified: date | None = None
+    folders: int = 1
+    """How many of the folders above it are searched by name."""
 
 
 class Unread(NamedTuple):
@@ -79,41 +87,90 @@ class Unread(NamedTuple):
     data: bytes
     job: Job
     origin: Origin
+    within: tuple[str, ...] = ()
+    """Its path in each of the archives that it lies in, from the outermost."""
+    number: int = 0
+    """In its mailbox."""
 
     @property
     def source(self) -> Source:
-        return replace(self.origin.source, fingerprint=fingerprint_of(self.data, self.job))
+        return replace(self.origin.source, fingerprint=fingerprint_of(self.data, self.job), reading=READING)
 
 
 Item = Document | Problem
 
 
 def fingerprint_of(data: bytes, reading: Job | ReadOptions) -> bytes:
-    digest = hashlib.sha256(repr((_READING, reading.encoding, reading.ocr_languages)).encode())
+    digest = hashlib.sha256(repr((_FINGERPRINT_FORMAT, reading.encoding, reading.ocr_languages)).encode())
     digest.update(data)
     return digest.digest()[:16]
 
 
 def split_file(stream: IO[bytes], origin: Origin, options: ReadOptions) -> Iterator[Item | Unread]:
-    """At least one item for any file. JSON Lines and mailboxes are read in pieces, and may be of any size."""
+    """At least one item for any file. JSON Lines, mailboxes and archives are read in pieces."""
     name = origin.name
     try:
         kind = textual_type(stream.read(HEAD_BYTES), name)
-        size = stream.seek(0, 2)
+        job = Job(
+            name, kind, options.encoding, options.ocr_languages, 0, Allowance.for_file(stream.seek(0, 2))
+        )
         stream.seek(0)
         if kind == "jsonl":
             yield from read_lines(stream, name, options.allow, options.encoding, origin.source)
-        elif kind == "mbox":
-            for number, message in enumerate(_messages(stream), 1):
-                yield Unread(f"{name}#{number}", message, _job(name, "eml", options), origin)
         else:
-            check_size(size, "The file", MAX_ORIGINAL_BYTES)
-            data = stream.read(MAX_ORIGINAL_BYTES + 1)
-            yield Unread(name, data, _job(name, type_of(data, name) if data else "txt", options), origin)
+            yield from _split(stream, Unread(name, b"", job, origin))
     except InputError as error:
         yield _problem(name, error)
     except UnicodeError as error:
         yield Problem(name, "failed", f"The file's text cannot be decoded: {error}.")
+
+
+def _split(stream: IO[bytes], whole: Unread) -> Iterator[Item | Unread]:
+    """`whole` lacks its bytes and its type."""
+    job = whole.job
+    kind = packed_type(stream)
+    size = stream.seek(0, 2)
+    stream.seek(0)
+    if kind in ARCHIVES:
+        yield from _unpacked(stream, kind, whole)
+    elif textual_type(stream.read(HEAD_BYTES), job.name) == "mbox":
+        stream.seek(0)
+        for number, message in enumerate(messages(stream), 1):
+            yield _filled(whole._replace(id=f"{whole.id}#{number}", number=number), message, "eml")
+    else:
+        check_size(size, "The file", MAX_ORIGINAL_BYTES)
+        stream.seek(0)
+        data = stream.read(MAX_ORIGINAL_BYTES + 1)
+        yield _filled(whole, data, kind or (type_of(data, job.name) if data else "txt"))
+
+
+def _filled(unread: Unread, data: bytes, kind: str) -> Unread:
+    job = dataclasses.replace(unread.job, type=kind, allowance=Allowance.for_file(len(data)))
+    return unread._replace(data=data, job=job)
+
+
+def _unpacked(stream: IO[bytes], kind: str, archive: Unread) -> Iterator[Item | Unread]:
+    """Each file in it is a document of its own, and fails by itself."""
+    job, is_empty = archive.job, True
+    for name, content, modified in members(stream, kind, job.name, job.allowance, job.encoding):
+        is_empty = False
+        inner = Unread(
+            id=f"{archive.id}#{_CONTROL.sub(' ', name)}",
+            data=b"",
+            job=job.inner(name),
+            origin=archive.origin._replace(modified=modified or archive.origin.modified),
+            within=(*archive.within, name),
+        )
+        try:
+            if isinstance(content, InputError):
+                raise content
+            yield from _split(io.BytesIO(content), inner)
+        except ExhaustedError:
+            raise
+        except InputError as error:
+            yield _problem(inner.id, error)
+    if is_empty:
+        yield Problem(archive.id, "skipped", "The archive holds no files.")
 
 
 def parse_all(items: Iterable[Item | Unread], options: ReadOptions) -> Iterator[Item]:
@@ -148,10 +205,6 @@ def _size_of(item: Item | Unread) -> int:
     return len(item.text) + len(item.original or b"") if isinstance(item, Document) else 0
 
 
-def _job(name: str, kind: str, options: ReadOptions) -> Job:
-    return Job(name, kind, options.encoding, options.ocr_languages)
-
-
 def _outcome(
     unread: Unread, parsed: Future[Extracted | InputError] | None, options: ReadOptions
 ) -> Iterator[Item]:
@@ -162,14 +215,17 @@ def _outcome(
     if isinstance(found, InputError):
         yield _problem(unread.id, found)
         return
-    origin = unread.origin
-    path = PurePosixPath(unread.origin.name)
-    day = found.date.date() if found.date else origin.modified
+    path = PurePosixPath(readable_name(unread.origin.name, options.encoding))
+    inner = [name for within in unread.within for name in within.split("/") if name.strip(".")]
+    names = [*path.parts[-1 - unread.origin.folders :], *inner]
+    path = path.joinpath(*inner)
+    day = found.date.date() if found.date else unread.origin.modified
     metadata = {
         "type": found.type,
         "folder": path.parent.name,
         "author": found.author,
         "date": day and day.isoformat(),
+        **_header_fields(found),
     }
     yield from (Problem(unread.id, "warning", warning) for warning in found.warnings)
     yield FileDocument(
@@ -178,27 +234,26 @@ def _outcome(
         text=found.text,
         metadata={name: value for name, value in metadata.items() if value},
         allow=options.allow,
-        filename=path.name if unread.id == origin.name else f"{path.stem}-{unread.id.rpartition('#')[2]}.eml",
+        filename=f"{path.stem}-{unread.number}.eml" if unread.number else path.name,
         original=unread.data,
-        source=unread.source,
+        source=replace(unread.source, names=searchable(names)),
         headline=path.name if found.type in _TABULAR else "",
     )
 
 
+def _header_fields(found: Extracted) -> dict[str, str | list[str]]:
+    """As many of a message's people as metadata can hold. Its text has them all."""
+    fields: dict[str, str | list[str]] = {}
+    for name, values in found.headers.items():
+        sizes = accumulate(len(value.encode()) + 8 for value in values)
+        kept = values[: sum(size <= MAX_METADATA_BYTES // 4 for size in sizes)]
+        if len(kept) < len(values):
+            found.warnings.append(
+                f"{name}: finds only the first {len(kept):,} of its {len(values):,} people."
+            )
+        fields[name] = ", ".join(kept) if name in ("from", "subject") else kept
+    return fields
+
+
 def _problem(name: str, error: InputError) -> Problem:
     return Problem(name, "skipped" if isinstance(error, UnsupportedError) else "failed", str(error))
-
-
-def _messages(stream: IO[bytes]) -> Iterator[bytes]:
-    """The standard library's `mbox` needs a path, and splits at any line that starts with "From "."""
-    lines: list[bytes] = []
-    size = 0
-    while line := stream.readline(1 << 20):
-        if not _FROM_LINE.match(line.removeprefix(b"\xef\xbb\xbf")):
-            size += len(line)
-            check_size(size, "A message in it", MAX_ORIGINAL_BYTES)
-            lines.append(line)
-        elif any(map(bytes.strip, lines)):
-            yield _QUOTED_FROM.sub(rb"\1", b"".join(lines))
-            lines, size = [], 0
-    yield _QUOTED_FROM.sub(rb"\1", b"".join(lines))

@@ -6,14 +6,29 @@ import re
 from collections.abc import Iterator
 from typing import IO, Any
 
+from msgspec.structs import replace
+
 from edge_gateway.accounts.access import ALLOW_KEY
-from edge_gateway.base.documents import MAX_TEXT_BYTES, Document, FileDocument, Problem, Source
+from edge_gateway.base.documents import (
+    MAX_TEXT_BYTES,
+    READING,
+    Document,
+    FileDocument,
+    Problem,
+    Source,
+    keyword_fields,
+)
 from edge_gateway.base.errors import InputError
 from edge_gateway.base.json_size import require_few_values
+from edge_gateway.text.dates import days_meant, parse_date
 from edge_gateway.text.decoding import LENIENT, detect, doubt_about
 
 MAX_RECORD_BYTES = 2 * MAX_TEXT_BYTES
 _SAMPLE = 1 << 20
+_LONGEST_FILTER = 512
+_LETTER = re.compile(r"[^\W\d]{2}")
+_ARRAY = re.compile(r"[\s\ufeff]*\[\s*\{")
+_SLASHED_DATE = re.compile(r'"date"\s*:\s*"(\d\d?)(?:\\?/|[.-])(\d\d?)(?:\\?/|[.-])\d')
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 # Spreadsheet exports write NaN for an empty cell, and leave control characters unescaped.
@@ -39,7 +54,7 @@ def to_document(
     record: dict[str, Any], allow: frozenset[str] | None, fallback_id: str = "", source: Source | None = None
 ) -> Document:
     """Keys other than the id, `title`, `text` and `allow` are metadata. `allow` overrides the record's."""
-    if "text" not in record and "title" not in record:
+    if "text" not in record and "title" not in record and source is None:
         raise InputError(f'It has neither a "text" nor a "title" key. Its keys are {list(record)[:8]}.')
     rest = dict(record)
     document_id = _take(rest, "_id") or _take(rest, "id") or fallback_id
@@ -55,11 +70,21 @@ def to_document(
     ):
         raise InputError('Its "allow" must be a list of the groups that may read it.')
     nested = rest.pop("metadata") if isinstance(rest.get("metadata"), dict) else {}
+    metadata = rest | nested
+    if source and metadata:  # A file's record is found by its words under any key.
+        values = [value for _, value in keyword_fields(metadata)]
+        if not text and "text" not in record:
+            text = "\n".join(values)
+            metadata = {key: value for key, value in metadata.items() if len(str(value)) <= _LONGEST_FILTER}
+        elif names := "\n".join(value for value in values if _LETTER.search(value)):
+            source = replace(source, reading=READING, names=names)
+        if days_meant(written := str(metadata.get("date"))) and not parse_date(written):
+            source = replace(source, reading=READING)
     return FileDocument(
         id=document_id,
         title=title,
         text=text,
-        metadata=rest | nested,
+        metadata=metadata,
         allow=frozenset(groups) if allow is None and groups is not None else allow,
         source=source,
     )
@@ -72,27 +97,82 @@ def read_lines(
     legacy: str | None,
     source: Source | None = None,
 ) -> Iterator[Document | Problem]:
-    encoding = detect(stream.read(_SAMPLE), legacy)
+    sample = stream.read(_SAMPLE)
+    encoding = detect(sample, legacy)
     yield from (Problem(name, "warning", doubt) for doubt in doubt_about(encoding, legacy))
+    opening = sample.decode(encoding, "ignore")
     stream.seek(0)
-    lines = io.TextIOWrapper(stream, encoding, LENIENT)
-    number, empty = 0, True
-    while line := lines.readline(MAX_RECORD_BYTES):
-        number += 1
+    text = io.TextIOWrapper(stream, encoding, LENIENT)
+    dates = _Dates(opening)
+    is_empty = True
+    for number, line in enumerate(_array(text) if _ARRAY.match(opening) else _lines(text), 1):
+        is_empty &= line == ""
         try:
-            if len(line) == MAX_RECORD_BYTES and not line.endswith("\n"):
-                while line and not line.endswith("\n"):
-                    line = lines.readline(_SAMPLE)
+            if line is None:
                 raise InputError(f"The line is longer than the limit of {MAX_RECORD_BYTES:,} characters.")
-            if line := line.strip().strip("\ufeff\x1a\0"):  # Files that were joined have marks within.
-                empty = False
-                yield to_document(parse_object(line), allow, f"{name}#{number}", source)
+            if line:
+                yield to_document(
+                    dates.settled(parse_object(line), number), allow, f"{name}#{number}", source
+                )
         except InputError as error:
-            empty = False
             yield Problem(f"{name}, line {number}", "failed", str(error))
-    lines.detach()  # The stream is the caller's to close.
-    if empty:
+    text.detach()  # The stream is the caller's to close.
+    yield from (Problem(name, "warning", doubt) for doubt in dates.doubts.values())
+    if is_empty:
         yield Problem(name, "skipped", "The file is empty.")
+
+
+def _lines(text: IO[str]) -> Iterator[str | None]:
+    """`None` for one that is too long."""
+    while line := text.readline(MAX_RECORD_BYTES):
+        if len(line) == MAX_RECORD_BYTES and not line.endswith("\n"):
+            while line and not line.endswith("\n"):
+                line = text.readline(_SAMPLE)
+            yield None
+        else:
+            yield line.strip().strip("\ufeff\x1a\0")  # Files that were joined have marks within.
+
+
+def _array(text: IO[str]) -> Iterator[str | None]:
+    """One array of records, as lines."""
+    whole = text.read(MAX_TEXT_BYTES + 1).lstrip("\ufeff")
+    if len(whole) > MAX_TEXT_BYTES:
+        raise InputError(
+            f"It is one JSON array of over {MAX_TEXT_BYTES:,} characters. Put a record on each line."
+        )
+    require_few_values(whole)
+    try:
+        records = _decode(whole)
+    except (ValueError, RecursionError):
+        raise InputError(
+            "It starts as one JSON array, and not as a record on each line, but is not valid."
+        ) from None
+    yield from map(json.dumps, records)
+
+
+class _Dates:
+    """01/02/2024 is read as the file's other dates are written, if any of them shows how."""
+
+    def __init__(self, opening: str) -> None:
+        pairs = [(int(first), int(second)) for first, second in _SLASHED_DATE.findall(opening)]
+        self._is_day_first = {first > 12 for first, second in pairs if max(first, second) > 12}
+        self.doubts: dict[int, str] = {}
+
+    def settled(self, record: dict[str, Any], number: int) -> dict[str, Any]:
+        written = record.get("date")
+        if not (written and isinstance(written, str)) or len(days := days_meant(written)) == 1:
+            return record
+        if days and len(self._is_day_first) == 1:
+            day = days[0] if True in self._is_day_first else days[1]
+            return record | {"date": day.isoformat(), "date_as_written": written}
+        effect = (
+            "may have the day or the month first, so date filters take it as either"
+            if days
+            else ("is no date that is understood, so date filters leave the record out")
+        )
+        doubt = f"On line {number}, {written[:40]!r} {effect}. Write dates as 2024-01-31."
+        self.doubts.setdefault(len(days), doubt)
+        return record
 
 
 def _take(record: dict[str, Any], key: str) -> str:

@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import PurePosixPath
 from typing import Literal, get_args
 
-from edge_gateway.base.documents import MAX_ID_BYTES, AddReport, Document, Problem, encode_id
+from edge_gateway.base.documents import MAX_ID_BYTES, AddReport, Document, FileDocument, Problem, encode_id
 from edge_gateway.base.errors import ForbiddenError, GatewayError, InputError
 from edge_gateway.collection.collection import Collection
 from edge_gateway.collection.preparing import digest_of
@@ -104,8 +104,9 @@ class Upload:
         if current is None:
             return document
         stored = current.read()
-        is_current = digest_of(stored) == digest_of(document)
-        if is_current or (document.filename and stored.original == document.original):
+        is_same = digest_of(stored) == digest_of(document)
+        is_current = is_same and _reading_of(stored) == _reading_of(document)
+        if is_same or (document.filename and stored.original == document.original):
             has_same_readers = document.allow is None or document.allow == stored.allow
             return Keep() if is_current and has_same_readers else document
         if self._choice != "replace":
@@ -122,6 +123,10 @@ class Upload:
 
     def _fail(self, name: str, reason: str) -> None:
         self._report.note(Problem(name[:MAX_ID_BYTES], "failed", reason))
+
+
+def _reading_of(document: Document) -> int:
+    return document.source.reading if isinstance(document, FileDocument) and document.source else 0
 
 
 def _numbered(document: Document, number: int) -> str:

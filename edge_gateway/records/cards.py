@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 import msgspec
 
 from edge_gateway.base.batching import batches
-from edge_gateway.base.documents import Source
+from edge_gateway.base.documents import READING, Source
 from edge_gateway.base.refs import Ref
 
 
@@ -98,7 +98,13 @@ class Card(msgspec.Struct, frozen=True, array_like=True):
     @property
     def headings(self) -> tuple[str, str]:
         """What is searched besides the text."""
-        return self.title, self.filename.rpartition(".")[0] or self.filename
+        names = self.source.names if self.source else ""
+        return self.title, names or self.filename.rpartition(".")[0] or self.filename
+
+    @property
+    def has_older_reading(self) -> bool:
+        """Whether it is a file from which today's readers may take more."""
+        return bool(self.source and self.source.fingerprint and self.source.reading < READING)
 
     @property
     def size(self) -> int:

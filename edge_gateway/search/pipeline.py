@@ -39,6 +39,9 @@ def understand(
     with trace.timing("expand"):
         trace.expansion = expand(wording, trace.context, knowledge, profile)
         related = {item.terms: item for item in (*trace.expansion.related, *listed.related(wording))}
+    for other in query.matching.stand_ins:  # It counts already, and must not outweigh the typed form.
+        if isinstance(other.marked, str):
+            related.pop((other.marked,), None)
     with trace.timing("weigh"):
         queries = weigh(wording, _usable(related.values(), request, scope), trace.interest, knowledge)
         leanings = _usable(queries.leanings, request, scope) if queries.leanings else ()

@@ -10,6 +10,7 @@ from msgspec import Struct
 from edge_gateway.base.errors import TooLargeError
 from edge_gateway.index import tree
 from edge_gateway.text.analyzer import Analyzer, Word
+from edge_gateway.text.patterns import Pattern
 from edge_gateway.text.phrases import Phrase
 
 MAX_QUERY_TERMS = 512
@@ -41,6 +42,16 @@ class Wording:
         return cls(text, words, terms, analyzer)
 
 
+class StandIn(Struct, frozen=True):
+    """Another spelling of some typed words."""
+
+    typed: tuple[str, ...]
+    """Their terms."""
+    holders: tree.Node
+    marked: Pattern | str
+    """A string is a term."""
+
+
 class Matching(Struct, frozen=True):
     """Which documents a query matches, and what scores them. Phrases have been checked already."""
 
@@ -54,6 +65,10 @@ class Matching(Struct, frozen=True):
     marked_terms: tuple[str, ...] = ()
     marked_phrases: tuple[Phrase, ...] = ()
     warnings: tuple[str, ...] = ()
+    marked_patterns: tuple[Pattern, ...] = ()
+    """Those that every hit has."""
+    stand_ins: tuple["StandIn", ...] = ()
+    reading: str = ""
 
     def typed(self, within: Iterable[tree.Node], *, exact_first: bool = False) -> tree.Bool:
         """An identifier that is one word needs no more than BM25 to come first."""
@@ -91,6 +106,16 @@ def term_for(word: str, analyzer: Analyzer) -> tree.Term:
     if JOINER.search(word):
         return tree.Term(tree.IDENTIFIERS, word)
     return term_of(Word(0, len(word), word, analyzer.term_of[word]))
+
+
+def telling_terms(text: str, analyzer: Analyzer) -> tuple[tree.Term, ...]:
+    words = [word for word in analyzer.words(text) if not word.is_part]
+    return tuple(dict.fromkeys(map(term_of, telling(words))))
+
+
+def all_words(text: str, analyzer: Analyzer) -> tree.Node:
+    terms = telling_terms(text, analyzer)
+    return tree.Bool(must=terms) if terms else tree.NOTHING
 
 
 def telling(words: Sequence[Word]) -> Sequence[Word]:

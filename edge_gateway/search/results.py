@@ -118,3 +118,5 @@ class SearchResults(Struct, frozen=True, omit_defaults=True):
     """What was not understood, or why the results may be incomplete."""
     facets: dict[str, list[FacetValue]] = {}
     explain: Explanation | None = None
+    reading: str = ""
+    """Whether AND, OR, NOT and NEAR were taken as operators or as words, in a query that is all capitals."""

@@ -45,9 +45,9 @@ class Scope:
         among = () if self.proposed is None else (tree.Keys(tuple(self.proposed)),)
         return (*among, *read_filter(self.user), *(tree.Term(*pair) for pair in self.filters))
 
-    def counts(self, nodes: Sequence[tree.Node]) -> list[int]:
+    def counts(self, nodes: Sequence[tree.Node], *, readable_only: bool = True) -> list[int]:
         """How many of the documents that the user may read each node matches, whatever the filters."""
-        readable = read_filter(self.user)
+        readable = read_filter(self.user) if readable_only else ()
         requests = [Request(tree.Bool(filter=(node, *readable)), 0, counted=True) for node in nodes]
         return [answer.total or 0 for answer in self.index.search(requests)] if nodes else []
 

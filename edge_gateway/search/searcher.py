@@ -204,6 +204,7 @@ class Searcher:
         english = {w.term for w in wording.words if knowledge and knowledge.models.lexicon.senses(w.folded)}
         marked = " ".join(hit.snippet[start:end] for hit in found.hits for start, end in hit.highlights)
         sound = set(wording.analyzer.content_terms(marked)) | (english if ranking.total else set())
+        sound.update(term for other in ranking.matching.stand_ins for term in other.typed)
         if not (respelling := respell(found.query, scope, sound)):
             return found
         ranking.did_you_mean = respelling.text
@@ -240,5 +241,6 @@ def _results(
         did_you_mean=ranking.did_you_mean,
         corrected=ranking.corrected,
         warnings=list(ranking.matching.warnings),
+        reading=ranking.matching.reading,
         facets=count_facets(ranking, scope) if request.facets and ranking.total else {},
     )

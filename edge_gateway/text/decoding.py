@@ -45,9 +45,10 @@ _STRAY_RUN = re.compile("[\udc80-\udcff]+")
 class UnsupportedError(InputError):
     """The file holds nothing that can be read as text, through no fault of its own."""
 
-    def __init__(self, reason: str, *, is_picture: bool = False) -> None:
+    def __init__(self, reason: str, *, is_logo: bool = False) -> None:
+        """`is_logo` if it is a mere ornament within another file, whose reader need not hear of it."""
         super().__init__(reason)
-        self.is_picture = is_picture
+        self.is_logo = is_logo
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:

@@ -24,10 +24,10 @@ BROKEN = "\x01"
 _MOST_BREAKS = 8
 _BREAK = "\x00"
 """Stands for a hyphen at a line's end, which may lie within a word or between two."""
-_TOKEN = regex.compile(
+TOKEN = regex.compile(
     rf"(?P<spaced>{LETTER}(?:{LETTER}|\p{{M}})*(?:\+\+|#(?!\w))?)|[[{UNSPACED}]--\p{{P}}]\p{{M}}*", regex.V1
 )
-_WILD_TOKEN = regex.compile(_TOKEN.pattern.replace(LETTER, rf"[{LETTER}*?]"), regex.V1)
+_WILD_TOKEN = regex.compile(TOKEN.pattern.replace(LETTER, rf"[{LETTER}*?]"), regex.V1)
 _ASCII_TOKEN = re.compile(r"[a-z0-9]+(?:\+\+|#(?!\w))?")
 _GAP = r"[[^\p{L}\p{N}\p{M}]ʼ]"
 _NOT_ASCII = regex.compile(r"[^\x00-\x7f]+")
@@ -52,20 +52,29 @@ class Phrase(Struct, frozen=True, array_like=True):
         return [*words[:-1], words[-1] + "*"] if words and self.is_prefix else words
 
     def is_in(self, text: str) -> bool:
-        return bool(self._spans(_fold(text), 1))
+        return bool(self._spans(fold_in_place(text), 1))
 
     def places(self, text: str, limit: int) -> list[tuple[int, int]]:
         """The start and end of its first occurrences."""
-        spans = self._spans(_fold(text), limit)
-        if not spans or text.isascii():
-            return spans
-        ends = list(accumulate(map(len, map(_folded.__getitem__, _mark_breaks(text)))))
-        return [(bisect_right(ends, start), bisect_left(ends, end) + 1) for start, end in spans]
+        return unfolded(self._spans(fold_in_place(text), limit), text)
 
     def _spans(self, folded: str, limit: int) -> list[tuple[int, int]]:
         if self.slop:
             return _near_spans(self.words, self.slop, folded, limit)
         return [match.span() for match in islice(_pattern(self, _BREAK in folded).finditer(folded), limit)]
+
+
+def unfolded(spans: list[tuple[int, int]], text: str) -> list[tuple[int, int]]:
+    """From places in what `fold_in_place` gave, to those in the text."""
+    if not spans or text.isascii():
+        return spans
+    ends = list(accumulate(map(len, map(_folded.__getitem__, _mark_breaks(text)))))
+    return [(bisect_right(ends, start), bisect_left(ends, end) + 1) for start, end in spans]
+
+
+def word_expression(word: str, folded: str) -> regex.Pattern[str]:
+    """For one of `Phrase.words`, in a text that `fold_in_place` gave."""
+    return _pattern(Phrase(word, has_wildcards=True), _BREAK in folded)
 
 
 def wildcard_pattern(word: str, between: str = "") -> str:
@@ -103,9 +112,9 @@ def broken_words(text: str) -> Iterator[tuple[int, str]]:
 
 def _edge_words(first_run: str, last_run: str) -> tuple[str, str]:
     """The words with which a stretch starts and ends, if they are of a script that has spaces."""
-    first = _TOKEN.match(_fold(first_run))
-    ending = _fold(last_run)
-    last = next((token for token in _TOKEN.finditer(ending) if token.end() == len(ending)), None)
+    first = TOKEN.match(fold_in_place(first_run))
+    ending = fold_in_place(last_run)
+    last = next((token for token in TOKEN.finditer(ending) if token.end() == len(ending)), None)
     one, other = (_composed(token["spaced"] or "") if token else "" for token in (first, last))
     return one, other
 
@@ -114,7 +123,7 @@ def split_run(run: str) -> list[str]:
     """The words of a run of characters that holds no white space."""
     if run.isascii():  # The same result, several times sooner.
         return _ASCII_TOKEN.findall(run.lower())
-    return [_composed(token[0]) for token in _TOKEN.finditer(_fold(run))]
+    return [_composed(token[0]) for token in TOKEN.finditer(fold_in_place(run))]
 
 
 _words_of_run = Memo(split_run)
@@ -125,17 +134,16 @@ def _composed(word: str) -> str:
 
 
 def _tokens(phrase: Phrase) -> list[regex.Match[str]]:
-    return list((_WILD_TOKEN if phrase.has_wildcards else _TOKEN).finditer(_fold(phrase.text)))
+    return list((_WILD_TOKEN if phrase.has_wildcards else TOKEN).finditer(fold_in_place(phrase.text)))
 
 
 def _near_spans(words: list[str], slop: int, folded: str, limit: int) -> list[tuple[int, int]]:
     """Those of the single words. A broken one stands at the place of its first piece."""
-    tokens = list(_TOKEN.finditer(folded))
+    tokens = list(TOKEN.finditer(folded))
     starts = [token.start() for token in tokens]
     ends: dict[str, dict[int, int]] = {}
     for word in set(words):
-        pattern = _pattern(Phrase(word, has_wildcards=True), _BREAK in folded)
-        found = pattern.finditer(folded, overlapped=True)
+        found = word_expression(word, folded).finditer(folded, overlapped=True)
         ends[word] = {bisect_left(starts, match.start()): match.end() for match in found if match[0]}
     places = {word: np.array(list(own), np.int64) for word, own in ends.items()}
     chosen = near(words, places, slop)[:, :limit].tolist()
@@ -146,7 +154,7 @@ def _mark_breaks(text: str) -> str:
     return HYPHENATION.sub(lambda hyphen: _BREAK * len(hyphen[0]), text.replace(_BREAK, " "))
 
 
-def _fold(text: str) -> str:
+def fold_in_place(text: str) -> str:
     """A character at a time, so that a place in the result leads back to one in the text."""
     marked = _mark_breaks(text)
     if marked.isascii():

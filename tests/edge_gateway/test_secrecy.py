@@ -200,6 +200,7 @@ def test_two_collections_share_no_token_or_id(sent):
 def test_a_query_leaves_in_the_same_order_however_it_was_typed(sent):
     gateway, _ = sent
     gateway.add(docs(a="green", b="blue"))
+    gateway.search("green", mode="keyword")  # The first fetches the list of words.
     one, other = (
         gateway.search(query, mode="keyword", explain=True).explain.sent
         for query in ("red green blue", "blue red green")

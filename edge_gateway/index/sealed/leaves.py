@@ -59,11 +59,13 @@ def find_keys(snapshot: Snapshot, keys: Sequence[str]) -> Reading[tuple[Indices,
 
 
 def read_set(
-    snapshot: Snapshot, leaf: tree.Words | tree.Prefix | tree.Values, cache: Cache
+    snapshot: Snapshot, leaf: tree.Words | tree.Placed | tree.Prefix | tree.Values, cache: Cache
 ) -> Reading[Constant]:
     def holders(segment: Segment) -> Reading[Indices]:
         if isinstance(leaf, tree.Words):
             return positions.holders(segment, leaf, cache)
+        if isinstance(leaf, tree.Placed):
+            return positions.holders_of_pattern(segment, leaf.pattern, cache)
         if isinstance(leaf, tree.Prefix):
             return _with_prefix(segment, term_key(leaf.field, leaf.prefix))
         return _passing(segment, leaf.column, leaf.test)

@@ -3,10 +3,8 @@
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 
 import numpy as np
-import regex
 from more_itertools import chunked
 
 from edge_gateway.base.arrays import Indices
@@ -18,7 +16,8 @@ from edge_gateway.index.sealed.segment.layout import Spans, Table
 from edge_gateway.index.sealed.segment.lists import LAST_CHARACTER, Lists
 from edge_gateway.index.sealed.segment.reader import Segment
 from edge_gateway.index.word_lists import WordList
-from edge_gateway.text.phrases import BROKEN, wildcard_pattern
+from edge_gateway.text import patterns
+from edge_gateway.text.phrases import BROKEN
 from edge_gateway.text.proximity import near
 from edge_gateway.vault.cache import Cache
 
@@ -48,9 +47,31 @@ def holders(segment: Segment, wanted: tree.Words, cache: Cache) -> Reading[Indic
         numbers = _near(words, places, wanted.phrase.slop, spans)
     else:
         numbers = _spans_with(_in_a_row([places[word] for word in words]), spans)
-    is_wanted = [
-        is_searched if wanted.path is None else path == wanted.path for path, is_searched in spans.names
-    ]
+    return _docs_of(numbers, spans, wanted.path)
+
+
+def holders_of_pattern(segment: Segment, pattern: patterns.Pattern, cache: Cache) -> Reading[Indices]:
+    if not segment.positions:
+        return np.zeros(0, np.intp)
+    words = list(dict.fromkeys(token.word for token in patterns.tokens_of(pattern)))
+    found = dict(
+        zip(words, (yield from together(_places(segment, word, cache) for word in words)), strict=True)
+    )
+    if not patterns.needs(pattern, lambda word: bool(found.get(word)), all, any):
+        return np.zeros(0, np.intp)
+    spans = yield from segment.spans()
+
+    def stretches(leaf: patterns.Token | patterns.Written) -> patterns.Stretches:
+        assert isinstance(leaf, patterns.Token)
+        wide = {width: starts.astype(np.int64) for width, starts in found[leaf.word].items()}
+        return patterns.united([patterns.Stretches(starts, starts + width) for width, starts in wide.items()])
+
+    matches = patterns.find(pattern, stretches, lambda _: spans.starts.astype(np.int64))
+    return _docs_of(_spans_with(matches.starts.astype(np.uint32), spans), spans, None)
+
+
+def _docs_of(numbers: Indices, spans: Spans, wanted: str | None) -> Indices:
+    is_wanted = [is_searched if wanted is None else path == wanted for path, is_searched in spans.names]
     docs: Indices = spans.docs[numbers[np.array(is_wanted)[spans.labels[numbers]]]]
     return docs
 
@@ -66,8 +87,7 @@ def _places(segment: Segment, word: str, cache: Cache) -> Reading[_Places]:
         numbers: Sequence[int] = directory.blocks(opening, end)
         is_wanted = lambda term: opening <= term < end  # noqa: E731
     else:
-        lines = WordList.of_lines((yield from segment.vocabulary()), 0).starting_with(opening.encode())
-        fitting = set(_line_pattern(word).findall(lines.decode(errors="replace")))
+        fitting = WordList.of_lines((yield from segment.vocabulary()), 0).fitting(word)
         edges = [
             bisect_right(directory.separators, one + ending)
             for one in fitting
@@ -91,11 +111,6 @@ def _sort_out(block: Lists, is_wanted: Callable[[str], object], pieces: dict[int
     for term, start, end in zip(block.terms, [0, *ends], ends, strict=False):
         if is_wanted(term):
             pieces[1 + term.count(BROKEN)].append(block.values[start:end])
-
-
-@lru_cache(64)
-def _line_pattern(word: str) -> regex.Pattern[str]:
-    return regex.compile(rf"^({wildcard_pattern(word)}) ", regex.V1 | regex.MULTILINE)
 
 
 def _united(pieces: Sequence[Numbers]) -> Numbers:

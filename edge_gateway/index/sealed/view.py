@@ -94,13 +94,16 @@ class _LayerView:
             yield from self.locate(leaf.keys)
             docs = sorted({found.doc for key in leaf.keys if (found := self.located[key])})
             return Listed(np.array(docs, np.intp), np.zeros(len(docs), np.float32))
-        if not isinstance(leaf, tree.Term):
+        if not isinstance(leaf, tree.Term | tree.Placed):
             return (yield from leaves.read_set(snapshot, leaf, cache))
         place = snapshot.identity, _name(leaf)
         matches: Matches | None = cache.get(place)
         if matches is None:
-            key = self._store.key_of(leaf.field, leaf.value)
-            matches = yield from read_term(snapshot, key, is_scored=leaf.is_scored)
+            if isinstance(leaf, tree.Placed):  # Other spellings of a word come again whenever it does.
+                matches = yield from leaves.read_set(snapshot, leaf, cache)
+            else:
+                key = self._store.key_of(leaf.field, leaf.value)
+                matches = yield from read_term(snapshot, key, is_scored=leaf.is_scored)
             cache.put(place, matches, _LIST_BYTES + matches.size)
         return matches
 

@@ -104,6 +104,7 @@ def _was_never_added(folder: str, walk: FileWalk, holdings: Holdings) -> bool:
         and is_within(name, folder)
         and file.status.st_ctime < first_added
         and file.path.name not in moved
+        and "/." not in name.removeprefix(folder)  # A maildir's subfolders were once passed over.
         and file.is_plainly_readable()
         for name, file in walk.files.items()
     )

@@ -5,6 +5,7 @@ import hashlib
 from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
 from functools import partial
+from operator import attrgetter
 
 from msgspec.structs import replace
 
@@ -218,7 +219,8 @@ def _unless_overtaken(
 
 def _is_same_file(source: Source, stored: Source) -> bool:
     """A file that was only saved again has a new identity, and is not worth a new version."""
-    return (source.path, source.fingerprint, source.mount) == (stored.path, stored.fingerprint, stored.mount)
+    compared = attrgetter("path", "fingerprint", "mount", "reading")
+    return bool(compared(source) == compared(stored))
 
 
 def _is_same_record(document: Document, source: Source, stored: Stored) -> bool:

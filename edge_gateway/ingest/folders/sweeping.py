@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from edge_gateway.base.documents import Problem
 from edge_gateway.base.errors import InputError
+from edge_gateway.ingest.clutter import lies_in_clutter
 from edge_gateway.ingest.files import Item, Unread
 from edge_gateway.ingest.folder_rights.policy import is_within, parent_of, upwards
 from edge_gateway.ingest.folder_rights.stored import Stored
@@ -31,6 +32,7 @@ class Sweep:
             if not isinstance(item, Problem):
                 self._met.add(item.id)
             elif item.outcome == "failed":
+                self._met.add(item.name)  # A file in an archive keeps its document, as any other does.
                 self._troubled.add(item.name.partition(", line ")[0])
             yield item
 
@@ -56,7 +58,11 @@ class Sweep:
         paths = {one.source.path for one in stale}
         # It must be absent from the listing too, or a share that dropped during the pass would lose all.
         missing = {path for path in paths - self._walk.files.keys() if has_gone(path)}
-        emptied = (self.read - self._troubled) | missing
+        unlisted = paths - self._walk.files.keys()
+        clutter = {
+            path for path in unlisted if lies_in_clutter(f"/{path}"[len(self._walk.root_of(path) or "") :])
+        }
+        emptied = (self.read - self._troubled) | missing | clutter
         gone = [one for one in stale if one.source.path in emptied]
         skipped = {problem.name for problem in storing.report.problems if problem.outcome == "skipped"}
         skipped |= self._walk.files.keys() - self.read  # A watch does not read a marker again.

@@ -15,12 +15,17 @@ from typing import NamedTuple
 from edge_gateway.base.documents import MAX_ORIGINAL_BYTES, Identity, Problem, Source
 from edge_gateway.base.errors import InputError
 from edge_gateway.base.progress import Report
+from edge_gateway.ingest.clutter import clutter_reason
 from edge_gateway.ingest.detection import type_of
 from edge_gateway.ingest.files import Item, Origin, ReadOptions, Unread, fingerprint_of, split_file
 from edge_gateway.ingest.folders.identity import identity_of
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _ESCAPE = re.compile(rb"\\x([0-9a-f]{2})")
+
+_ALWAYS_READ = frozenset(
+    "txt md csv tsv json jsonl html xml rtf eml mbox msg docx xlsx pptx odt ods odp odg".split()
+)
 
 Stamp = tuple[int, ...]
 """Changes whenever its file does."""
@@ -41,10 +46,10 @@ class File(NamedTuple):
         return fingerprint_of(self._bytes(), options)
 
     def is_plainly_readable(self) -> bool:
-        """Whether any `add` would have stored it. A scan, for one, takes OCR."""
+        """Whether any `add` of any release would have stored it. A scan, for one, takes OCR."""
         data = self._bytes()
         try:
-            return bool(data.strip()) and type_of(data, self.path.name) not in ("pdf", "image")
+            return bool(data.strip()) and type_of(data, self.path.name) in _ALWAYS_READ
         except InputError:
             return False
 
@@ -167,7 +172,9 @@ class FileWalk:
                         identity=identity_of(stream.fileno()),
                         link=_name(file.path.resolve()) if file.path.is_symlink() else "",
                     )
-                    results = split_file(stream, Origin(name, source, _day(file.status.st_mtime)), options)
+                    below_root = name.count("/") + 1 - (self.root_of(name) or "").count("/")
+                    origin = Origin(name, source, _day(file.status.st_mtime), max(below_root, 1))
+                    results = split_file(stream, origin, options)
                     for number, result in enumerate(results, 1):
                         yield result
                         if number % 256 == 0:
@@ -228,13 +235,19 @@ class FileWalk:
         is_link = path.is_symlink()
         if any(map((path.resolve() if is_link else path).is_relative_to, self._private)):
             return "It belongs to the gateway itself."
-        if path.name.startswith(".") and path not in self._roots:
-            return "It is hidden. Name it directly to add it."
-        if path.name.startswith("~$") and path not in self._roots:
-            return "It is the lock file of an open Office document."
+        if path not in self._roots:
+            if reason := clutter_reason(path.name):
+                return reason
+            if path.name.startswith(".") and not _is_maildir(path):
+                return "It is hidden. Name it directly to add it."
         if stat.S_ISDIR(mode):
             return "It is a link to a folder. Name it directly to add it." if is_link else None
         return None if stat.S_ISREG(mode) else "It is not a regular file."
+
+
+def _is_maildir(path: Path) -> bool:
+    """A maildir's subfolders are named `.Sent` and the like."""
+    return _is_folder(path / "cur") or (_is_folder(path / "new") and _is_folder(path.parent / "cur"))
 
 
 def _as_root(path: Path) -> Path:

@@ -10,7 +10,7 @@ from edge_gateway.text.decoding import known_encoding
 
 _DECLARED = re.compile(rb"""<(?:meta[^>]+charset|\?xml[^>]+encoding)\s*=\s*["']?([\w-]+)""", re.IGNORECASE)
 _UNSEEN = ("script", "style", "template", "title", "rt", "rp", etree.Comment, etree.ProcessingInstruction)
-_INLINE = frozenset(
+INLINE = frozenset(
     "a abbr b bdi bdo big cite code data dfn em font i ins kbd mark nobr q rb ruby s samp small span"
     " strike strong sub sup time tt u var wbr".split()
 )
@@ -19,12 +19,19 @@ _LINE_END = "\u2029"
 
 
 def extract(data: bytes, job: Job) -> Extracted:
-    declared = _DECLARED.search(data, 0, 4096)
-    encoding = known_encoding(declared[1].decode()) if declared else None
-    decoded = plain_text(data, Job(job.name, job.type, encoding or job.encoding))
+    decoded = declared_text(data, job)
     found = from_markup(decoded.text)
     found.warnings = decoded.warnings
     return found
+
+
+def declared_text(data: bytes, job: Job) -> Extracted:
+    return plain_text(data, Job(job.name, job.type, declared_encoding(data) or job.encoding))
+
+
+def declared_encoding(data: bytes) -> str | None:
+    declared = _DECLARED.search(data, 0, 4096)
+    return known_encoding(declared[1].decode()) if declared else None
 
 
 def from_markup(markup: str) -> Extracted:
@@ -42,7 +49,7 @@ def from_markup(markup: str) -> Extracted:
     etree.strip_elements(root, *_UNSEEN, with_tail=False)
     pieces = []
     for event, element in etree.iterwalk(root, events=("start", "end")):
-        if element.tag not in _INLINE:
+        if element.tag not in INLINE:
             pieces.append(" " if element.tag in ("td", "th", "img") else _LINE_END)
         elif event == "start" and element.tag == "sup":
             pieces.append(RAISED)
@@ -52,9 +59,9 @@ def from_markup(markup: str) -> Extracted:
         pieces.append(text.replace("\n", _LINE_END) if element.tag == "pre" and event == "start" else text)
     lines = (" ".join(line.split()) for line in "".join(pieces).split(_LINE_END))
     date = next(filter(None, (iso_date(meta.get(name, "")) for name in _DATES)), None)
-    return Extracted(
-        "\n".join(filter(None, lines)), title, meta.get("author") or meta.get("dc.creator", ""), date
-    )
+    author = meta.get("author") or meta.get("dc.creator", "")
+    links = [link.get("href", "") for link in root.iter("a", "area")]
+    return Extracted("\n".join(filter(None, lines)), title, author, date, links=links)
 
 
 def _follows_link(link: etree._Element) -> bool:

@@ -10,13 +10,15 @@ from edge_gateway.text.decoding import UnsupportedError
 
 SWITCH_ON = "To read scans, install Tesseract and switch OCR on: `add --ocr`, or the setting files.ocr."
 SECONDS_PER_PICTURE = 120
+_LARGEST_LOGO = 40_000
 
 
 def extract(data: bytes, job: Job) -> Extracted:
     if not job.ocr_languages:
-        raise UnsupportedError(f"It is a picture, with no text layer. {SWITCH_ON}", is_picture=True)
+        is_logo = len(data) < _LARGEST_LOGO and not data.startswith((b"II", b"MM"))  # A fax is a small TIFF.
+        raise UnsupportedError(f"It is a picture, with no text layer. {SWITCH_ON}", is_logo=is_logo)
     if not (text := recognise(data, job)):
-        raise UnsupportedError("It is a picture, and OCR finds no text in it.", is_picture=True)
+        raise UnsupportedError("It is a picture, and OCR finds no text in it.", is_logo=True)
     return Extracted(text)
 
 

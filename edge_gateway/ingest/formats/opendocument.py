@@ -3,7 +3,8 @@
 import re
 
 from edge_gateway.base.errors import InputError
-from edge_gateway.ingest.detection import PASSWORD
+from edge_gateway.ingest.attachments import attach_file
+from edge_gateway.ingest.containers import PASSWORD
 from edge_gateway.ingest.extraction import RAISED, Extracted, Job, iso_date
 from edge_gateway.ingest.formats.package import Element, Package, local_name
 
@@ -15,31 +16,39 @@ _ASIDES = frozenset({"note", "annotation"})
 _DRAWING, _STYLE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("drawing", "style", "table", "text")
 )
+_LINK = "{http://www.w3.org/1999/xlink}href"
+_MARGINS = [f"{{*}}{edge}{side}" for edge in ("header", "footer") for side in ("", "-left", "-first")]
+_EMBEDDED = re.compile(r"Object ?\d+")
 _MANIFEST = "META-INF/manifest.xml"
 
 
 def extract(data: bytes, job: Job) -> Extracted:
-    package = Package(data)
+    package = Package(data, job)
     if _MANIFEST in package.names and b"encryption-data" in package.read(_MANIFEST):
         raise InputError(PASSWORD)
-    roots = [package.xml("content.xml")]
-    _mark_superscripts(roots[0])
+    inner = [name for name in package.names if name.endswith("/content.xml")]
+    roots = [package.xml(name) for name in ("content.xml", *inner)]
     if "styles.xml" in package.names:
-        margins = (
-            "{*}header",
-            "{*}footer",
-            "{*}header-left",
-            "{*}footer-left",
-            "{*}header-first",
-            "{*}footer-first",
-        )
-        roots += package.xml("styles.xml").iter(*margins)
-    meta = package.properties("meta.xml")
+        roots += package.xml("styles.xml").iter(*_MARGINS)
+    found = _read(roots, package.properties("meta.xml"))
+    for name in filter(_EMBEDDED.fullmatch, package.names):
+        attach_file(found, name, package.read(name), job)
+    return found
+
+
+def from_flat(root: Element) -> Extracted:
+    """A document that is saved as one XML file."""
+    return _read([root], {local_name(one): one.text or "" for one in root.iterfind("{*}meta/*")})
+
+
+def _read(roots: list[Element], meta: dict[str, str]) -> Extracted:
+    _mark_superscripts(roots[0])
     return Extracted(
         "\n".join(dict.fromkeys(map(_block, roots))),
         meta.get("title", ""),
         meta.get("initial-creator") or meta.get("creator", ""),
         iso_date(meta.get("creation-date", "")) or iso_date(meta.get("date", "")),
+        links=[link.get(_LINK, "") for root in roots for link in root.iter("{*}a")],
     )
 
 

@@ -1,8 +1,7 @@
-"""PDF, by PDFium: each page's text, its comments and its filled-in form fields."""
+"""PDF, by PDFium: each page's text as a person reads it, or else word that the page needs OCR."""
 
-import ctypes
 import re
-from collections.abc import Iterator
+from collections import defaultdict
 from contextlib import closing, suppress
 from datetime import datetime
 
@@ -10,16 +9,26 @@ import pypdfium2
 from pypdfium2 import raw
 
 from edge_gateway.base.errors import InputError
-from edge_gateway.ingest.detection import PASSWORD
-from edge_gateway.ingest.extraction import RAISED, Extracted, Job, check_text_size, damaged
+from edge_gateway.ingest.containers import PASSWORD
+from edge_gateway.ingest.extraction import Extracted, Job, check_text_size, damaged
+from edge_gateway.ingest.formats import pdf_extras
+from edge_gateway.ingest.formats.columns import Line
 from edge_gateway.ingest.formats.ocr import SWITCH_ON, recognise
+from edge_gateway.ingest.formats.pages import join_pages
+from edge_gateway.ingest.formats.pdf_lines import PageText, read_lines
 from edge_gateway.text.decoding import UnsupportedError
 
-_LINE_END_HYPHEN = re.compile("[\x02\ufffe]")
-"""PDFium's marks for one, which take the line's end with them."""
-_NUMBER_AFTER_WORD = re.compile(r"\d(?<=[^\W\d_]{3}.)\d{0,2}\b")
-_STAMP_CHARACTERS = 40
-"""A scanner or a registry may stamp this much text on a page that is otherwise a picture."""
+_NO_TEXT = "There is no text layer on {}. " + SWITCH_ON
+_STAMPED = "There is no text layer on {}, but for a stamp or a few words. " + SWITCH_ON
+_GARBLED = "The text layer is garbled on {}, which must be read as a scan. " + SWITCH_ON
+_BROKEN = "It is damaged on {}, and the rest was read."
+_STAMP_CHARACTERS = 120
+"""A scanner or a registry may stamp this much text on a picture, besides what is in its margins."""
+_MARGIN = 0.12
+_OUTLINED_LETTERS = 200
+_NO_LETTER = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\ue000-\uf8ff\ufffd]")
+_LONG_WORD = re.compile(r"[A-Za-z]\S{2,}")
+_SAYABLE = re.compile(r"(?i)(?=[a-z]*[aeiouy])(?![a-z]*(?:[^\Waeiouy]{5}|q[^u\W]))[a-z]+(?:[\W\d].*)?")
 _OCR_DOTS_PER_INCH = 300
 _OCR_LONGEST_SIDE = 6000
 
@@ -31,66 +40,97 @@ def extract(data: bytes, job: Job) -> Extracted:
         if error.err_code in (raw.FPDF_ERR_PASSWORD, raw.FPDF_ERR_SECURITY):
             raise InputError(PASSWORD) from None
         raise damaged(job, "it is cut short or garbled") from None
-    texts, scanned, broken, size = [], [], [], 0
     with closing(document):
-        for number in range(len(document)):
-            try:
-                with closing(document[number]) as page:
-                    text = _text(page)
-                    if len(text.strip()) <= _STAMP_CHARACTERS and _is_scan(page, bool(text.strip())):
-                        if job.ocr_languages:
-                            text = recognise(_picture(page), job) or text
-                        else:
-                            scanned.append(number + 1)
-                    texts.append("\n".join([text, *_annotations(page)]))
-                    size += len(texts[-1])
-                    check_text_size(size)
-            except pypdfium2.PdfiumError:
-                broken.append(number + 1)
         title, author, modified, created = (
             _label(document, key) for key in ("Title", "Author", "ModDate", "CreationDate")
         )
-    found = Extracted("\n\n".join(texts), title, author, _date(created) or _date(modified))
+        found = Extracted("", title, author, _date(created) or _date(modified))
+        faults = _read(document, found, job)
     if not found.text.strip():
-        if broken:
+        if _BROKEN in faults:
             raise damaged(job, "its pages do not load")
+        if _GARBLED in faults:
+            raise UnsupportedError(f"Its text layer is garbled, so it must be read as a scan. {SWITCH_ON}")
         raise UnsupportedError(
-            f"It is a scan with no text layer. {SWITCH_ON}" if scanned else "It has no text layer."
+            f"It is a scan with no text layer. {SWITCH_ON}" if faults else "It has no text layer."
         )
-    if scanned:
-        found.warnings.append(f"There is no text layer on {_pages(scanned)}. {SWITCH_ON}")
-    if broken:
-        found.warnings.append(f"It is damaged on {_pages(broken)}, and the rest was read.")
+    found.warnings[:0] = (fault.format(_pages(numbers)) for fault, numbers in faults.items())
     return found
 
 
-def _text(page: pypdfium2.PdfPage) -> str:
-    with closing(page.get_textpage()) as characters:
-        text = characters.get_text_range(errors="replace")
+def _read(document: pypdfium2.PdfDocument, found: Extracted, job: Job) -> dict[str, list[int]]:
+    """Returns the pages that have each fault."""
+    faults = defaultdict(list)
+    pages: list[list[Line]] = []
+    notes: list[str] = []
+    files: list[pdf_extras.File] = []
+    size = 0
+    for number in range(len(document)):
+        try:
+            with closing(document[number]) as page:
+                lines, fault = _page(page, job)
+                notes += pdf_extras.annotations(page, found.links, files)
+        except pypdfium2.PdfiumError:
+            lines, fault = [], _BROKEN
+        if fault:
+            faults[fault].append(number + 1)
+        pages.append(lines)
+        size += sum([len(line.text) for line in lines])
+        check_text_size(size)
+    notes += pdf_extras.xfa_form(document, found.warnings)
+    with suppress(pypdfium2.PdfiumError):  # A page that does not load has been noted.
+        notes += pdf_extras.form_fields(document)
+    found.text = "\n\n".join([join_pages(pages), "\n".join(filter(str.strip, notes))])
+    pdf_extras.attach_files(document, files, found, job)
+    return faults
 
-        def marked(number: re.Match[str]) -> str:
-            place = len(text[: number.start()].encode("utf-16-le")) // 2
-            return RAISED + number[0] if _is_raised(characters, place) else number[0]
 
-        return _LINE_END_HYPHEN.sub("-\n", _NUMBER_AFTER_WORD.sub(marked, text))
+def _page(page: pypdfium2.PdfPage, job: Job) -> tuple[list[Line], str]:
+    """Its lines, and what is wrong with them."""
+    read = read_lines(page)
+    lines = read.lines
+    text = " ".join([line.text for line in lines])
+    if 4 * len(_NO_LETTER.findall(text)) > len(text):
+        lines, fault = [], _GARBLED
+    elif _is_gibberish(text, read.is_unmapped):
+        fault = _GARBLED
+    elif _is_scan(page, read):
+        fault = _STAMPED if lines else _NO_TEXT
+    else:
+        return lines, ""
+    if not job.ocr_languages:
+        return lines, fault
+    seen = recognise(_picture(page), job).splitlines()
+    known = set(map(str.strip, seen))
+    rows = [*seen, "", *(line.text for line in lines if line.text not in known)]
+    return [Line(row, 0, -n - 1, 1, -n) for n, row in enumerate(rows) if row.strip()], ""
 
 
-def _is_raised(characters: pypdfium2.PdfTextPage, place: int) -> bool:
-    """Whether a character is smaller than the one before it, and stands higher."""
-    index = raw.FPDFText_GetCharIndexFromTextIndex(characters, place)
-    if index < 1 or raw.FPDFText_GetCharAngle(characters, index):
+def _is_gibberish(text: str, is_unmapped: bool) -> bool:
+    """A font with its own order of letters gives "7KH WHQDQW" for "The tenant"."""
+    opening = text[:400]
+    words = _LONG_WORD.findall(opening)
+    if len(words) < (5 if is_unmapped else 20) or 2 * len("".join(words)) < len(opening):
+        return is_unmapped and len(opening) > 40 and 3 * sum(map(str.isalnum, opening)) < len(opening)
+    sayable = sum(map(bool, map(_SAYABLE.fullmatch, words)))
+    return sayable < (0.7 if is_unmapped else 0.45) * len(words) and opening.isascii()
+
+
+def _is_scan(page: pypdfium2.PdfPage, read: PageText) -> bool:
+    left, bottom, right, top = read.bounds
+    margin = _MARGIN * (top - bottom)
+    inside = sum([len(line.text) for line in read.lines if bottom + margin < line.bottom < top - margin])
+    if inside > _STAMP_CHARACTERS:
         return False
-    (_, floor, _, ceiling), (_, bottom, _, top) = (
-        characters.get_charbox(each, loose=True) for each in (index - 1, index)
-    )
-    return bool(top - bottom < 0.9 * (ceiling - floor) and bottom - floor > 0.2 * (ceiling - floor))
-
-
-def _is_scan(page: pypdfium2.PdfPage, has_text: bool) -> bool:
-    width, height = page.get_size()
-    boxes = [image.get_bounds() for image in page.get_objects([raw.FPDF_PAGEOBJ_IMAGE])]
-    covered = sum((right - left) * (top - bottom) for left, bottom, right, top in boxes)
-    return bool(covered > width * height / 2 if has_text else boxes)
+    objects = list(page.get_objects())
+    texts = (one for one in objects if one.type == raw.FPDF_PAGEOBJ_TEXT)
+    if any(raw.FPDFTextObj_GetTextRenderMode(one) == raw.FPDF_TEXTRENDERMODE_INVISIBLE for one in texts):
+        return False  # It has been through OCR.
+    boxes = [one.get_bounds() for one in objects if one.type == raw.FPDF_PAGEOBJ_IMAGE]
+    if not read.lines:
+        return bool(boxes) or len(objects) > _OUTLINED_LETTERS
+    covered = sum((box[2] - box[0]) * (box[3] - box[1]) for box in boxes)
+    return bool(covered > (right - left) * (top - bottom) / (2 if inside else 4))
 
 
 def _picture(page: pypdfium2.PdfPage) -> bytes:
@@ -98,21 +138,6 @@ def _picture(page: pypdfium2.PdfPage) -> bytes:
     scale = min(_OCR_DOTS_PER_INCH / 72, _OCR_LONGEST_SIDE / max(page.get_size()))
     with closing(page.render(scale, grayscale=True)) as bitmap:
         return b"P5 %d %d 255\n" % (bitmap.width, bitmap.height) + bytes(bitmap.to_numpy().tobytes())
-
-
-def _annotations(page: pypdfium2.PdfPage) -> Iterator[str]:
-    for number in range(raw.FPDFPage_GetAnnotCount(page)):
-        annotation = raw.FPDFPage_GetAnnot(page, number)
-        subtype = raw.FPDFAnnot_GetSubtype(annotation)
-        if subtype not in (raw.FPDF_ANNOT_LINK, raw.FPDF_ANNOT_POPUP):
-            key = b"V" if subtype == raw.FPDF_ANNOT_WIDGET else b"Contents"
-            buffer = ctypes.create_string_buffer(raw.FPDFAnnot_GetStringValue(annotation, key, None, 0))
-            raw.FPDFAnnot_GetStringValue(
-                annotation, key, ctypes.cast(buffer, ctypes.POINTER(raw.FPDF_WCHAR)), len(buffer)
-            )
-            if (text := buffer.raw[:-2].decode("utf-16-le", "replace")) not in ("", "Off"):
-                yield text
-        raw.FPDFPage_CloseAnnot(annotation)
 
 
 def _label(document: pypdfium2.PdfDocument, key: str) -> str:

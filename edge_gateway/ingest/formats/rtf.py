@@ -1,13 +1,17 @@
 """RTF, by striprtf."""
 
 import re
+import struct
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
 from itertools import chain
 
 from striprtf.striprtf import rtf_to_text
 
+from edge_gateway.ingest.attachments import attach, read_inner
 from edge_gateway.ingest.extraction import RAISED, Extracted, Job, damaged
+from edge_gateway.ingest.formats.storage import unpackaged
 from edge_gateway.text.decoding import decode, detect
 
 _BRACE = re.compile(
@@ -18,6 +22,7 @@ _BRACE = re.compile(
 _DELETED = re.compile(r"(?<!\\)\\deleted(?![a-z0])(?=(?:[^{}\\]|\\(?!plain|deleted).)*+\})", re.DOTALL)
 _SUPERSCRIPT = re.compile(r"(?<!\\)\\super(?![a-z]) ?")
 _PICTURE_DATA = re.compile(r"(?<![\\\w])(?:[0-9a-fA-F]{64,}+\s*+){4,}+")
+_OBJECT = re.compile(rb"\\objdata\s([0-9a-fA-F\s]+)")
 _CODE_PAGE = re.compile(r"\\ansicpg(\d{3,5})")
 _CREATED = re.compile(r"\\(?:creatim|revtim)\s*\\yr(\d+)\s*\\mo(\d+)\s*\\dy(\d+)")
 
@@ -40,7 +45,19 @@ def extract(data: bytes, job: Job) -> Extracted:
     if created := _CREATED.search(source):
         with suppress(ValueError):
             found.date = datetime(int(created[1]), int(created[2]), int(created[3]))
+    for embedded in _OBJECT.findall(data):
+        attach(found, "embedded object", partial(_embedded, embedded), job)
     return found
+
+
+def _embedded(digits: bytes, job: Job) -> Extracted:
+    """Its class, two more names and its content, each with its size before it (MS-OLEDS)."""
+    data, place, fields = bytes.fromhex("".join(digits.decode().split())), 8, []
+    for _ in range(4):
+        (size,) = struct.unpack_from("<I", data, place)
+        fields.append(data[place + 4 : place + 4 + size])
+        place += 4 + size
+    return read_inner(*unpackaged(fields[3]), job)
 
 
 def _with_asides_last(source: str) -> tuple[str, bool]:

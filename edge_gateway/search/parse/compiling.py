@@ -1,33 +1,55 @@
-"""Resolve a parsed query against a collection: its fields, its dictionary, and the text of candidates."""
+"""From a parsed query to what it matches in a collection, and what scores and marks its hits."""
 
-import re
 from collections.abc import Callable, Iterator
-from functools import cache, cached_property
+from functools import cache
 
 from edge_gateway.base.errors import TooLargeError
-from edge_gateway.index import fields, tree
-from edge_gateway.index.word_lists import Dictionary
+from edge_gateway.index import tree
 from edge_gateway.search.parse import syntax
-from edge_gateway.search.parse.phrase_matching import Checker, Doubt
-from edge_gateway.search.parse.prefixes import MAX_PREFIX_WORDS, Completions, complete
-from edge_gateway.search.parse.syntax import AllOf, AnyOf, Clause, Excluded, Field, Quoted, Run, Sequence
-from edge_gateway.search.query import Matching, Query, Wording, exact_term, telling, term_of
+from edge_gateway.search.parse.nearness import Operands
+from edge_gateway.search.parse.phrase_matching import Checker, Doubt, doubt_about
+from edge_gateway.search.parse.resolving import Resolver
+from edge_gateway.search.parse.respelling import (
+    MOST_SPELLINGS,
+    Respeller,
+    Spelling,
+    covering,
+    respelt_phrase,
+    scoring,
+    within,
+)
+from edge_gateway.search.parse.syntax import (
+    AllOf,
+    AnyOf,
+    Clause,
+    Close,
+    Excluded,
+    Field,
+    Quoted,
+    Run,
+    Sequence,
+)
+from edge_gateway.search.query import (
+    Matching,
+    Query,
+    StandIn,
+    Wording,
+    all_words,
+    exact_term,
+    term_of,
+)
 from edge_gateway.search.scope import Scope
 from edge_gateway.text.analyzer import Word
-from edge_gateway.text.folding import fold
+from edge_gateway.text.finding import InText
 from edge_gateway.text.identifiers import identifiers, reads_as_prose
+from edge_gateway.text.patterns import row
 from edge_gateway.text.phrases import Phrase
 
 MAX_LEAVES = 1800
-_ALWAYS_FIELDS = frozenset({"type", "author", "folder", "after", "before"})
-_TYPE_NAMES = {"htm": "html", "markdown": "md", "text": "txt", "word": "docx", "excel": "xlsx"}
-_PREFIX = re.compile(r"\W*+(\w.*?)\*++\W*+")
 _NEAR_IDENTIFIERS = 200
 _MOST_EXACT = 32
 _LONGEST_LOOK_UP = 5
 """A query with more terms than this is a sentence, in which a short code is a word like any other."""
-_LONGEST_TYPED = 12
-"""One with more words than this is taken to be pasted, with its quotations."""
 
 _Settle = Callable[[Doubt, bool], tree.Node]
 
@@ -40,18 +62,32 @@ class _Compiler:
     def __init__(self, text: str, scope: Scope) -> None:
         self._text = text
         self._scope = scope
+        self._respeller = Respeller(scope)
         self._analyzer = scope.collection.analyzer
-        self._filters: dict[Field, tree.Node] = {}
-        self._completions: dict[Run | Quoted, Completions] = {}
-        self._misread: list[str] = []
-        self._root = self._resolve(_with_prose_unquoted(syntax.parse(text)))
+        typed, self._reading = syntax.parse(text)
+        resolver = Resolver(text, typed, scope, self._respeller)
+        self._root = resolver.root
+        self._filters, self._completions, self._misread = (
+            resolver.filters,
+            resolver.completions,
+            resolver.misread,
+        )
+        self._wanted = list(_wanted(self._root))
+        self._wording = Wording.of(self._plain_text(), self._analyzer)
+        self._spellings = self._respell()
+        self._has_more_to_read = not scope.collection.full_index
 
     def compile(self) -> Query:
-        wanted = list(_wanted(self._root))
-        wording = Wording.of(self._plain_text(wanted), self._analyzer)
+        wanted = self._wanted
         completions = [self._completions[leaf] for leaf in wanted if leaf in self._completions]
-        terms = [term for term in wording.terms if term.is_scored or not completions]
-        scored = (*terms, *(found.scored for found in completions))
+        terms = [term for term in self._wording.terms if term.is_scored or not completions]
+        runs = [leaf for leaf in wanted if isinstance(leaf, Run)]
+        others = [one for one in self._spellings if any(_overlap(one, run) for run in runs)]
+        scored = (
+            *terms,
+            *(found.scored for found in completions),
+            *scoring(others),
+        )
         typed = [
             whole
             for leaf in wanted
@@ -61,89 +97,73 @@ class _Compiler:
         ]
         exact = tuple(map(exact_term, list(dict.fromkeys(typed))[:_MOST_EXACT]))
 
-        is_full = self._scope.collection.full_index is not None
-        anchor, conditions = self._top(Doubt.for_a_full_index if is_full else Doubt.at_its_kindest)
+        anchor, conditions = self._top(self._unread, others)
         widest = Matching(scored, anchor, conditions).typed(())
         if (size := sum(1 for _ in tree.leaves(widest))) > MAX_LEAVES:
             raise TooLargeError(f"The query needs {size:,} index terms, and the limit is {MAX_LEAVES:,}.")
         checker = Checker(self._scope, (widest, *self._scope.within))
-        if not is_full:
-            anchor, conditions = self._top(cache(checker.settle))
+        if self._has_more_to_read:
+            anchor, conditions = self._top(cache(checker.settle), others)
 
-        phrases = [
-            Phrase(leaf.text) for leaf in wanted if isinstance(leaf, Quoted) and leaf not in self._completions
-        ]
-        phrases += [
+        quoted = [leaf for leaf in wanted if isinstance(leaf, Quoted) and leaf not in self._completions]
+        marks = [
+            *(self._quotation(leaf).phrase for leaf in quoted),
             *(Phrase(name) for name in typed if not name.isalnum()),
             *(found.doubt.phrase for found in completions),
         ]
         # The words of a phrase or identifier are marked where they stand together, and not elsewhere.
-        loose = [leaf for leaf in wanted if isinstance(leaf, Run) and not self._is_whole(leaf)]
-        marked = {word.term for leaf in loose for word in self._words(leaf)}
+        marked = {word.term for run in runs if not self._is_whole(run) for word in self._words(run)}
         matching = Matching(
             scored,
             anchor,
             conditions,
             exact,
-            tuple(term.value for term in terms if term.value in marked),
-            tuple(dict.fromkeys(phrases)),
-            tuple(self._warnings(checker)),
+            marked_terms=tuple(term.value for term in terms if term.value in marked),
+            marked_phrases=tuple(dict.fromkeys(mark for mark in marks if isinstance(mark, Phrase))),
+            marked_patterns=tuple(dict.fromkeys(mark.pattern for mark in marks if isinstance(mark, InText))),
+            warnings=tuple(self._warnings(checker)),
+            stand_ins=tuple(
+                self._stand_in(one) for one in self._spellings if any(_overlap(one, leaf) for leaf in wanted)
+            ),
+            reading=self._reading,
         )
-        return Query(self._text, wording, matching)
+        return Query(self._text, self._wording, matching)
 
-    def _resolve(self, clause: Clause) -> Clause:
-        """Decide which fields are filters, and complete the prefixes."""
-        if isinstance(clause, Field):
-            if (node := self._filter(clause)) is None:
-                return self._resolve(clause.otherwise)
-            self._filters[clause] = node
-        elif isinstance(clause, Run) and (match := _PREFIX.fullmatch(clause.text)):
-            if not any(word.is_part for word in self._analyzer.words(match[1])):
-                self._complete(clause, fold(match[1]))
-        elif isinstance(clause, Quoted) and (match := _PREFIX.fullmatch(clause.text)):
-            self._complete(clause, fold(match[1]))
-        elif isinstance(clause, Excluded):
-            return Excluded(self._resolve(clause.clause))
-        elif isinstance(clause, AllOf | AnyOf | Sequence):
-            return type(clause)(tuple(map(self._resolve, clause.clauses)))
-        return clause
+    def _unread(self, doubt: Doubt, wanted: bool) -> tree.Node:
+        """All that can be said of it before any text is read."""
+        self._has_more_to_read |= doubt.needs_text
+        return (doubt.for_a_full_index if self._scope.collection.full_index else doubt.at_its_kindest)(wanted)
 
-    def _filter(self, field: Field) -> tree.Node | None:
-        name = "type" if fold(field.name) == "filetype" else fold(field.name)
-        value = field.value
-        if name not in _ALWAYS_FIELDS and not self._scope.counts([fields.has_field(name)])[0]:
-            return None
-        if name == "type":
-            value = _TYPE_NAMES.get(fold(value).strip("."), value)
-        if "*" in value:
-            self._misread.append(f"A filter takes whole words, so the * of {field.name}: was ignored.")
-        node = fields.typed_filter(name, value)
-        if node is None and name in ("after", "before"):
-            self._misread.append(f"{name}: takes a date such as 2024-01-31, so it was searched for as words.")
-        return node
+    def _respell(self) -> list[Spelling]:
+        runs = [leaf for leaf in self._wanted if isinstance(leaf, Run) and leaf not in self._completions]
+        alone = [
+            leaf
+            for leaf in (*self._wanted, *_wanted(self._root, wanted=False))
+            if leaf not in self._completions
+            and leaf not in runs
+            and not (isinstance(leaf, Quoted) and leaf.slop)
+        ]
+        return self._respeller.find(self._text, runs, alone)
 
-    def _complete(self, run: Run | Quoted, prefix: str) -> None:
-        left = MAX_PREFIX_WORDS - sum(found.size for found in self._completions.values())
-        share = max(left // max(self._text.count("*", run.start), 1), 1)
-        self._completions[run] = complete(prefix, self._dictionary, self._scope, share)
+    def _stand_in(self, spelling: Spelling) -> StandIn:
+        other = spelling.other
+        if isinstance(other, str):
+            other = self._analyzer.term_of[other] if other.isalnum() else row(Phrase(other).words)
+        return StandIn(tuple(term.value for term in spelling.typed), spelling.holders, other)
 
-    @cached_property
-    def _dictionary(self) -> Dictionary:
-        return self._scope.collection.dictionary()
-
-    def _plain_text(self, wanted: list[Run | Quoted]) -> str:
+    def _plain_text(self) -> str:
         """The query with all blanked out but the words that it asks for, each in its place."""
         if isinstance(self._root, Sequence) and all(
             isinstance(clause, Run) and clause not in self._completions for clause in self._root.clauses
         ):
             return self._text
         plain = ""
-        for leaf in wanted:
+        for leaf in self._wanted:
             if leaf not in self._completions:
                 plain = plain.ljust(leaf.start) + leaf.text
         return plain
 
-    def _top(self, settle: _Settle) -> tuple[tree.Node | None, tuple[tree.Node, ...]]:
+    def _top(self, settle: _Settle, others: list[Spelling]) -> tuple[tree.Node | None, tuple[tree.Node, ...]]:
         """The anchor and the conditions."""
         assert isinstance(self._root, Sequence)
         optional, conditions, has_text = self._split(self._root, wanted=True, settle=settle)
@@ -156,12 +176,18 @@ class _Compiler:
         words = [word for run in optional if run not in special for word in self._words(run)]
         loose = [term_of(word) for word in words if not word.is_stop]
         nodes = [
-            self._all_words(run)
+            all_words(run.text, self._analyzer)
             if loose and run not in self._completions
             else self._node(run, wanted=True, settle=settle)
             for run in special
         ]
-        return tree.any_of((*loose, *nodes)), conditions
+        return tree.any_of(
+            (
+                *loose,
+                *nodes,
+                *(one.holders for one in others if any(covering([one], run) for run in optional)),
+            )
+        ), conditions
 
     def _split(
         self, sequence: Sequence, wanted: bool, settle: _Settle
@@ -193,24 +219,33 @@ class _Compiler:
                 return tree.any_of(
                     (self._node(run, wanted, settle) for run in content or optional), conditions
                 )
-            case Quoted() if clause not in self._completions:
-                words = self._words(clause)
-                maybe = tree.Bool(must=tuple(dict.fromkeys(map(term_of, words)))) if words else tree.NOTHING
-                return settle(Doubt(Phrase(clause.text), maybe), wanted)
+            case Close():
+                operands = Operands(self._scope, self._respeller, self._completions, self._spellings)
+                return settle(operands.doubt(clause), wanted)
             case Run() | Quoted() if clause in self._completions:
                 return settle(self._completions[clause].doubt, wanted)
-            case Run() if self._is_whole(clause):
-                whole = tree.all_of(map(exact_term, identifiers(clause.text)))
-                doubt = Doubt(Phrase(clause.text), self._all_words(clause), whole, _NEAR_IDENTIFIERS)
-                return settle(doubt, wanted) if wanted else whole
-        return self._all_words(clause)
+            case Quoted():
+                return settle(self._quotation(clause), wanted)
+        typed = all_words(clause.text, self._analyzer)
+        if self._is_whole(clause):
+            whole = tree.all_of(map(exact_term, identifiers(clause.text)))
+            typed = (
+                settle(Doubt(Phrase(clause.text), typed, whole, _NEAR_IDENTIFIERS), wanted)
+                if wanted
+                else whole
+            )
+        others = [one.holders for one in covering(self._spellings, clause)]
+        return tree.any_of((typed, *others)) if others else typed
+
+    def _quotation(self, quoted: Quoted) -> Doubt:
+        if within(self._spellings, quoted):
+            return doubt_about(respelt_phrase(quoted, self._spellings), self._scope)
+        words = self._words(quoted)
+        maybe = tree.Bool(must=tuple(dict.fromkeys(map(term_of, words)))) if words else tree.NOTHING
+        return Doubt(Phrase(quoted.text, slop=quoted.slop), maybe)
 
     def _words(self, leaf: Run | Quoted) -> list[Word]:
         return [word for word in self._analyzer.words(leaf.text) if not word.is_part]
-
-    def _all_words(self, run: Run | Quoted) -> tree.Node:
-        terms = tuple(dict.fromkeys(map(term_of, telling(self._words(run)))))
-        return tree.Bool(must=terms) if terms else tree.NOTHING
 
     def _is_whole(self, run: Run) -> bool:
         """Whether it is an identifier that is more than one word."""
@@ -224,26 +259,25 @@ class _Compiler:
         for run, found in self._completions.items():
             if found.is_cut:
                 yield f"Only the {found.size:,} commonest words were used for {run.text}. Type more of it."
-        if checker.stopped_early:
+        if self._respeller.is_cut:
+            yield f"Only {MOST_SPELLINGS} other spellings were looked for. Use fewer words or numbers."
+        if checker.stopped_early or self._respeller.checker.stopped_early:
             yield "There may be more results: not every candidate was read. Add a word or a filter."
-
-
-def _with_prose_unquoted(query: Sequence) -> Sequence:
-    """The quotation marks in a pasted paragraph are its author's, and ask for nothing."""
-    if sum(isinstance(clause, Run) for clause in query.clauses) <= _LONGEST_TYPED:
-        return query
-    return Sequence(tuple(Run(c.start, c.text) if isinstance(c, Quoted) else c for c in query.clauses))
 
 
 def _wanted(clause: Clause, wanted: bool = True) -> Iterator[Run | Quoted]:
     """The words and phrases that are asked for, not excluded, in the order of typing."""
     if isinstance(clause, Excluded):
         yield from _wanted(clause.clause, not wanted)
-    elif isinstance(clause, AllOf | AnyOf | Sequence):
+    elif isinstance(clause, AllOf | AnyOf | Sequence | Close):
         for inner in clause.clauses:
             yield from _wanted(inner, wanted)
     elif wanted and not isinstance(clause, Field):
         yield clause
+
+
+def _overlap(spelling: Spelling, leaf: Run | Quoted) -> bool:
+    return spelling.start < leaf.start + len(leaf.text) and leaf.start < spelling.end
 
 
 def _is_unmistakable(identifier: str) -> bool:

@@ -16,7 +16,7 @@ from edge_gateway.text.phrases import Phrase
 
 MAX_PREFIX_WORDS = 1000
 """For all the prefixes of a query together."""
-_SCORED = 24
+SCORED = 24
 _WORDS_AT_ONCE = 4000
 _RANKED = 2000
 """Up to so many terms, a limited user's own counts alone say which are commonest."""
@@ -34,7 +34,7 @@ def complete(prefix: str, dictionary: Dictionary, scope: Scope, limit: int) -> C
     """A stem that is shorter than the prefix has other words too, so its documents are checked."""
     *before, last = list(scope.collection.analyzer.words(prefix)) or [Word(0, 0, prefix, prefix)]
     if scope.collection.full_index:
-        limit = min(limit, _SCORED)
+        limit = min(limit, SCORED)
     terms = terms_starting(prefix, dictionary, scope, limit)
     leading = []
     if before and not terms:  # No identifier starts so, and it may be words in a row: "anti-inflam*".
@@ -51,7 +51,7 @@ def complete(prefix: str, dictionary: Dictionary, scope: Scope, limit: int) -> C
     sure = [t for t in kept if not leading and (t.field != tree.WORDS or t.value.startswith(prefix))]
     maybe = tree.any_of((term for term in kept if term not in sure), leading)
     doubt = Doubt(Phrase(prefix, is_prefix=True), maybe, tree.any_of(sure))
-    return Completions(doubt, tree.any_of(kept[:_SCORED]), len(kept), len(terms) > limit)
+    return Completions(doubt, tree.any_of(kept[:SCORED]), len(kept), len(terms) > limit)
 
 
 def terms_starting(prefix: str, dictionary: Dictionary, scope: Scope, limit: int) -> list[tree.Term]:
@@ -77,14 +77,14 @@ def completions(prefix: str, dictionary: Dictionary, scope: Scope, first: int) -
     words = [word for word, _ in dictionary.starting_with(prefix).most_common()]
     if prefix.isalnum():  # An identifier that starts so has a first part that does.
         words = [word for word in words if not JOINER.search(word)]
-    batch = _by_term(words[:first], scope)
+    batch = by_term(words[:first], scope)
     yield _readable(batch, scope)
     for start in range(first, len(words), _WORDS_AT_ONCE):
-        batch = _by_term(words[start : start + _WORDS_AT_ONCE], scope)
+        batch = by_term(words[start : start + _WORDS_AT_ONCE], scope)
         yield _readable(_in_readable_groups(batch, scope), scope)
 
 
-def _by_term(words: list[str], scope: Scope) -> list[Forms]:
+def by_term(words: list[str], scope: Scope) -> list[Forms]:
     grouped: dict[tree.Term, list[str]] = {}
     for word in words:
         grouped.setdefault(term_for(word, scope.collection.analyzer), []).append(word)

@@ -1,16 +1,20 @@
 """Read a query's operators. No text is an error: what does not parse as an operator is words.
 
 sequence = either*                 either = both ("OR" both)*
-both     = signed ("AND" signed)*  signed = ("+" | "-" | "NOT")? (run | quoted | field | "(" sequence ")")
+both     = close ("AND" close)*    close  = signed (connector signed)*
+signed   = ("+" | "-" | "NOT")? (run | quoted | field | "(" sequence ")")
 """
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 from edge_gateway.base.documents import utf8
 from edge_gateway.base.errors import InputError, TooLargeError
+from edge_gateway.models.words import STOP_WORDS
+from edge_gateway.text.patterns import ANY_DISTANCE, Unit
 
 MAX_QUERY_CHARACTERS = 4096
 _DEEPEST = 6
@@ -25,13 +29,28 @@ _QUOTED = (
 )
 _RUN = rf"[^\s(){_DOUBLE}]+"
 _TOKEN = re.compile(
-    rf"(?P<sign>(?<![^\s(])[-+−－＋](?=[\w({_DOUBLE}{_SINGLE}]|\.\w))"
+    r"(?P<telephone>(?<![^\s(])\+[1-9]\d{0,2}(?=(?:[ ().-]{0,2}\d){8})(?:[ .-]? ?\(\d{1,4}\) ?\d+"
+    r"|[ .-]\d+)+(?![^\s),;]))"
+    rf"|(?P<sign>(?<![^\s(])[-+−－＋](?=[\w({_DOUBLE}{_SINGLE}]|[.*?]\w))"
     r"|(?P<bracket>[()])"
-    rf"|(?:(?P<name>[^\W\d][\w.-]{{0,63}})[:：](?!//))?(?:{_QUOTED}|(?P<run>{_RUN}))"
+    rf"|(?:(?P<name>[^\W\d][\w.-]{{0,63}})[:：](?!//))?(?:(?:{_QUOTED})(?:~(?P<slop>\d{{1,4}})(?!\w))?|(?P<run>{_RUN}))"
 )
 _OPERATORS = ("AND", "OR", "NOT")
+_CONNECTOR = re.compile(
+    r"NEAR|(?i:(?:(?P<ordered>pre|onear)|w|near|within)?/(?:(?P<distance>[1-9]\d{0,3})|(?P<unit>p|para|s|sent)))"
+)
+_NEAR = "NEAR"
+_NEAR_WORDS = 10
+_UNITS: dict[str, Unit] = {"": "", "s": "sentence", "p": "paragraph"}
+_MOST_CONNECTORS = 16
+_SHORTEST_SENTENCE = 6
+_AS_PROSE = (
+    "This was read as a sentence in capitals, so {} like any other."
+    " To search with operators, type the other words in small letters."
+)
+_AS_OPERATORS = "{}. To search for such a word itself, type it in small letters."
 _SIGNS = str.maketrans("−－＋", "--+")
-_GROUPED_FIELD = re.compile(r"(type|author|folder)[:：]", re.IGNORECASE)
+_GROUPED_FIELD = re.compile(r"(type|author|folder|from|to|cc|subject)[:：]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -46,6 +65,7 @@ class Run:
 class Quoted:
     start: int
     text: str
+    slop: int = 0
 
 
 @dataclass(frozen=True)
@@ -78,7 +98,23 @@ class Sequence:
     clauses: tuple["Clause", ...]
 
 
-Clause = Run | Quoted | Field | Excluded | AllOf | AnyOf | Sequence
+@dataclass(frozen=True)
+class Close:
+    """Two clauses within so many words of each other, or in one sentence or paragraph."""
+
+    clauses: tuple["Clause", ...]
+    distance: int
+    is_ordered: bool
+    unit: Unit
+
+
+Clause = Run | Quoted | Field | Excluded | AllOf | AnyOf | Sequence | Close
+
+
+class Parsed(NamedTuple):
+    root: Sequence
+    reading: str
+    """Which way a query in capitals was taken, if it has a word such as AND."""
 
 
 class _Token(NamedTuple):
@@ -87,8 +123,12 @@ class _Token(NamedTuple):
     clause: Clause
     """The token when it is taken as no operator."""
 
+    @property
+    def text(self) -> str:
+        return self.clause.text if isinstance(self.clause, Run) else ""
 
-def parse(text: str) -> Sequence:
+
+def parse(text: str) -> Parsed:
     if len(text) > MAX_QUERY_CHARACTERS:
         raise TooLargeError(
             f"The query has {len(text):,} characters, and the limit is {MAX_QUERY_CHARACTERS:,}."
@@ -96,7 +136,23 @@ def parse(text: str) -> Sequence:
     if not utf8(text, "The query", 4 * MAX_QUERY_CHARACTERS).strip():
         raise InputError("The query is empty.")
     tokens = _with_fields_spread(_with_paired_brackets(list(_tokens(text))))
-    return _Parser(_with_sound_operators(tokens)).sequence()
+    tokens = _with_sound_operators(tokens)
+    named = list(dict.fromkeys(token.text for token in tokens if token.symbol and token.text.isalpha()))
+    reading = ""
+    if named and _is_in_capitals(tokens):
+        listed = " and ".join([", ".join(named[:-1]), named[-1]] if named[1:] else named)
+        if _is_sentence(tokens):
+            tokens = [token._replace(symbol="") if token.symbol.isalpha() else token for token in tokens]
+            reading = _AS_PROSE.format(f"{listed} {'are words' if named[1:] else 'is a word'}")
+        else:
+            reading = _AS_OPERATORS.format(
+                f"{listed} {'were read as operators' if named[1:] else 'was read as an operator'}"
+            )
+    if sum(token.symbol == _NEAR for token in tokens) > _MOST_CONNECTORS:
+        raise TooLargeError(
+            f"The query has more than the limit of {_MOST_CONNECTORS} connectors such as w/5."
+        )
+    return Parsed(_Parser(tokens).sequence(), reading)
 
 
 def _tokens(text: str) -> Iterator[_Token]:
@@ -104,6 +160,10 @@ def _tokens(text: str) -> Iterator[_Token]:
         whole = Run(match.start(), match[0])
         if match["sign"] or match["bracket"] or match[0] in _OPERATORS:
             yield _Token(match[0].translate(_SIGNS), whole)
+        elif match["telephone"]:
+            yield _Token("", whole)
+        elif _CONNECTOR.fullmatch(match[0]):
+            yield _Token(_NEAR, whole)
         elif not any(map(str.isalnum, match[0])):
             continue
         elif (match["name"] or "").lower() == "type" and "," in (match["run"] or "").strip(","):
@@ -113,7 +173,7 @@ def _tokens(text: str) -> Iterator[_Token]:
             yield _Token("", Field(match["name"], match["run"], whole) if match["name"] else whole)
         else:
             group = "single" if match["double"] is None else "double"
-            quoted = Quoted(match.start(group), match[group])
+            quoted = Quoted(match.start(group), match[group], int(match["slop"] or 0))
             name = match["name"]
             yield _Token(
                 "", Field(name, quoted.text, Sequence((Run(whole.start, name), quoted))) if name else quoted
@@ -173,7 +233,7 @@ def _with_sound_operators(tokens: list[_Token]) -> list[_Token]:
         if token.symbol == "NOT":
             is_word = after.symbol not in ("", "(") or (_is_shouted(before) and _is_shouted(after))
         else:
-            is_word = token.symbol in _OPERATORS and (before.symbol not in ("", ")") or after.symbol == ")")
+            is_word = token.symbol.isalpha() and (before.symbol not in ("", ")") or after.symbol == ")")
         sound.append(token._replace(symbol="") if is_word else token)
     return sound[::-1]
 
@@ -181,6 +241,22 @@ def _with_sound_operators(tokens: list[_Token]) -> list[_Token]:
 def _is_shouted(token: _Token) -> bool:
     run = token.clause
     return not token.symbol and isinstance(run, Run) and run.text.isalpha() and run.text.isupper()
+
+
+def _is_in_capitals(tokens: list[_Token]) -> bool:
+    letters = "".join(token.text for token in tokens if not token.symbol)
+    return sum(map(str.isupper, letters)) > 9 * sum(map(str.islower, letters))
+
+
+def _is_sentence(tokens: list[_Token]) -> bool:
+    """It is long, and somewhere has more words in a row than a searcher puts between operators."""
+    if any(token.symbol == _NEAR and token.text != _NEAR for token in tokens):
+        return False
+    groups = groupby(tokens, lambda token: bool(token.text and not token.symbol))
+    rows = [list(group) for are_words, group in groups if are_words]
+    words = [token.text.lower() for row in rows for token in row]
+    longest = max(map(len, rows), default=0)
+    return len(words) >= _SHORTEST_SENTENCE and longest >= (4 if STOP_WORDS.isdisjoint(words) else 3)
 
 
 class _Parser:
@@ -201,10 +277,20 @@ class _Parser:
         return AnyOf(tuple(clauses)) if len(clauses) > 1 else clauses[0]
 
     def _both(self) -> Clause:
-        clauses = [self._signed()]
+        clauses = [self._close()]
         while self._take("AND"):
-            clauses.append(self._signed())
+            clauses.append(self._close())
         return AllOf(tuple(clauses)) if len(clauses) > 1 else clauses[0]
+
+    def _close(self) -> Clause:
+        clause = self._signed()
+        while self._rest and self._rest[-1].symbol == _NEAR:
+            connector = _CONNECTOR.fullmatch(self._rest.pop().text)
+            assert connector
+            unit = _UNITS[(connector["unit"] or "")[:1].lower()]
+            distance = ANY_DISTANCE if unit else int(connector["distance"] or _NEAR_WORDS)
+            clause = Close((clause, self._signed()), distance, bool(connector["ordered"]), unit)
+        return clause
 
     def _signed(self) -> Clause:
         if self._take("+"):

@@ -7,6 +7,7 @@ from operator import itemgetter, not_
 from typing import NamedTuple
 
 from edge_gateway.text.analyzer import Analyzer, rejoined
+from edge_gateway.text.finding import InText
 from edge_gateway.text.folding import HYPHENATION, fold
 from edge_gateway.text.phrases import Phrase
 
@@ -14,10 +15,8 @@ from edge_gateway.text.phrases import Phrase
 class Mark(NamedTuple):
     start: int
     end: int
-    term: str | Phrase
+    term: str | Phrase | InText
 
-
-"""A start, an end, and what stands there."""
 
 FEW = 24
 """With fewer marks than this, `find` has left none out."""
@@ -28,14 +27,21 @@ _WORD_HERE = re.compile(r"(?<![a-z0-9])[a-z0-9]++(?!(?<=n)['`]t\b)")
 
 class Marker:
     def __init__(
-        self, analyzer: Analyzer, terms: Mapping[str, float], phrases: Sequence[Phrase] = ()
+        self,
+        analyzer: Analyzer,
+        terms: Mapping[str, float],
+        phrases: Sequence[Phrase | InText] = (),
+        others: Mapping[InText, Sequence[str]] = {},
     ) -> None:
+        """`others` are spellings of typed terms. They are looked for only in a text that lacks those."""
         self._analyzer = analyzer
         self._terms = terms
         self._phrases = phrases
+        self._others = others
         openings = {term: opening for term in terms if (opening := analyzer.opening_of(term))}
         self._openings = openings if len(openings) == len(terms) else None
-        self.weights: dict[str | Phrase, float] = dict.fromkeys(phrases, _PHRASE_WEIGHT)
+        self.weights: dict[str | Phrase | InText, float] = dict.fromkeys(others, 1.0)
+        self.weights.update(dict.fromkeys(phrases, _PHRASE_WEIGHT))
         self.weights.update(terms.items())
         self.enough = _PHRASE_WEIGHT if phrases else min(max(terms.values(), default=0.0), 1.0)
         """The weight of marks that shows why a document was found, so that no more of it needs reading."""
@@ -50,6 +56,9 @@ class Marker:
         for start, end, word in rejoined(text):
             if (term := self._analyzer.term_of[fold(word)]) in self._terms:
                 marks.append(Mark(start, end, term))
+        for other, typed in self._others.items():
+            if not {mark.term for mark in marks}.issuperset(typed):
+                marks += (Mark(*span, other) for span in other.places(text, limit))
         return sorted(marks, key=_PLACE)
 
     def rejoin(self, text: str) -> str:
@@ -99,7 +108,12 @@ class Marker:
 
     def _asks_for(self, compound: str) -> bool:
         halves = [Phrase(half) for half in compound.split("-")]
-        in_phrase = any(half.is_in(phrase.text) for half in halves for phrase in self._phrases)
+        in_phrase = any(
+            any(half.is_in(phrase.text) for half in halves)
+            if isinstance(phrase, Phrase)
+            else phrase.is_in(compound)
+            for phrase in self._phrases
+        )
         return in_phrase or not self._terms.keys().isdisjoint(self._analyzer.terms_of_run[compound])
 
 

@@ -15,7 +15,7 @@ _FELT_INTEREST = 0.3
 
 def give_reasons(ranking: Ranking, places: Sequence[Place], scope: Scope) -> list[Reasons]:
     words = telling(Wording.of(ranking.wording, scope.collection.analyzer).words)[:_MOST_WORDS]
-    typed: dict[str, tree.Node] = {word.folded: term_of(word) for word in words}
+    typed: dict[str, tree.Node] = {word.folded: _in_any_spelling(term_of(word), ranking) for word in words}
     added: dict[str, tree.Node] = {
         text: tree.all_of(tree.Term(tree.WORDS, term) for term in terms)
         for text, terms in list(ranking.related.items())[:_MOST_WORDS]
@@ -35,3 +35,8 @@ def give_reasons(ranking: Ranking, places: Sequence[Place], scope: Scope) -> lis
         )
         for place in places
     ]
+
+
+def _in_any_spelling(term: tree.Term, ranking: Ranking) -> tree.Node:
+    others = [other.holders for other in ranking.matching.stand_ins if term.value in other.typed]
+    return tree.any_of((term, *others)) if others else term

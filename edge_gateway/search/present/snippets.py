@@ -1,7 +1,8 @@
 """Cut from each hit the stretch of text that best shows why it was found."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from edge_gateway.search.present.highlighting import FEW, Mark, Marker, merged
 
 _LENGTH = 240
 _LEAD = 60
+_RARITY = 1e-6
 _CHUNKS_PER_ROUND = 16
 _PASSAGE_REACH = 800
 _SENTENCE = re.compile(r"\S.*?(?:[.!?](?=\s)|\n\s*\n|$)", re.DOTALL)
@@ -27,6 +29,10 @@ class Snippet:
     highlights: tuple[tuple[int, int], ...] = ()
     value: float = 0.0
     """The summed weights of the different terms in it."""
+    terms: frozenset[object] = frozenset()
+    """Those in it."""
+    passed: frozenset[object] = frozenset()
+    """Those in the text that it was cut from."""
 
 
 @dataclass(frozen=True)
@@ -42,12 +48,15 @@ class Source:
     """How near a sentence is to the query, for a document without one."""
     opening: bytes | None
     """The text's first chunk, if it came with the card."""
+    held: Mapping[str, int]
+    """The typed terms that a long document has, each with the number of documents that have it."""
 
 
 def make_snippets(collection: Collection, sources: Sequence[Source], marker: Marker) -> list[Snippet]:
-    """Read one chunk of each document, and more only of those that have shown no typed word yet."""
+    """Read one chunk of each document, and more only until its rarest typed word has been seen."""
     best = [Snippet() for _ in sources]
     queues = [_reading_order(source) for source in sources]
+    unseen = [_rarest(source.held) for source in sources]
     share = 1
     while wanted := [(row, chunk) for row, queue in enumerate(queues) for chunk in queue[:share]]:
         lacking = [(row, chunk) for row, chunk in wanted if chunk or sources[row].opening is None]
@@ -56,14 +65,20 @@ def make_snippets(collection: Collection, sources: Sequence[Source], marker: Mar
         for row, chunk in wanted:
             data = fetched.get((row, chunk), sources[row].opening)
             found = _from_chunk(data or b"", sources[row], chunk, marker)
-            if found.value > best[row].value or not best[row].text:
+            is_rarer = found.value == best[row].value and not unseen[row].isdisjoint(found.terms)
+            if found.value > best[row].value or is_rarer or not best[row].text:
                 best[row] = found
+            unseen[row] -= found.passed
         queues = [
-            queue[share:] if source.has_words and snippet.value < marker.enough else []
-            for queue, source, snippet in zip(queues, sources, best, strict=True)
+            queue[share:] if source.has_words and (snippet.value < marker.enough or sought) else []
+            for queue, source, snippet, sought in zip(queues, sources, best, unseen, strict=True)
         ]
         share = _CHUNKS_PER_ROUND
     return best
+
+
+def _rarest(held: Mapping[str, int]) -> set[object]:
+    return {term for term, count in held.items() if count == min(held.values())}
 
 
 def _reading_order(source: Source) -> list[int]:
@@ -125,7 +140,13 @@ def cut(
     else:
         marks = marker.find(body)
     spans = tuple((first + shift, last + shift) for first, last in merged(marks))
-    return Snippet(lead + body + (" …" if more_after else ""), spans, value)
+    return Snippet(
+        lead + body + (" …" if more_after else ""),
+        spans,
+        value,
+        frozenset([mark.term for mark in marks]),
+        frozenset([mark.term for mark in matches]),
+    )
 
 
 class _Window(NamedTuple):
@@ -135,11 +156,13 @@ class _Window(NamedTuple):
 
 
 def _densest(matches: Sequence[Mark], marker: Marker) -> _Window:
-    """The earliest window that holds the most weight in different terms."""
+    """The window that holds the most weight in different terms. Of equals, that with the rarest one."""
     best = _Window(0.0, 0, 0)
     end = 0
     terms = [mark.term for mark in matches]
-    weight_of = marker.weights.__getitem__
+    weight_of = {
+        term: marker.weights[term] + _RARITY / count for term, count in Counter(terms).items()
+    }.__getitem__
     most = sum(map(weight_of, set(terms)))
     for first, (start, _, _) in enumerate(matches):
         while end < len(matches) and (end <= first or matches[end].end <= start + _LENGTH - _LEAD):
@@ -149,7 +172,7 @@ def _densest(matches: Sequence[Mark], marker: Marker) -> _Window:
             best = _Window(value, start, matches[end - 1].end)
             if value > most - 1e-9:
                 break
-    return best
+    return best._replace(value=round(best.value, 2))
 
 
 def _sentence_start(text: str, anchor: int) -> int:

@@ -225,7 +225,7 @@ def test_shards_are_listed_and_prune_only_added_words(home):
         gateway.add_files([SAMPLE]), gateway.work()
         shards, text = (
             gateway.status().shards,
-            " ".join(p.read_text().lower() + p.stem for p in SAMPLE.rglob("*.*")),
+            " ".join(p.read_text().lower() + str(p) for p in SAMPLE.rglob("*.*")),
         )
         assert len(shards) == 12
         assert all(shard.abstract and all(word in text for word in shard.abstract) for shard in shards)

@@ -224,7 +224,7 @@ class TestTraffic:
     def trips(self, gateway, mode):
         return gateway.search("river bank doctor", mode=mode, explain=True).explain.sent
 
-    @pytest.mark.parametrize(("mode", "most"), [("keyword", 3), ("smart", 5)])
+    @pytest.mark.parametrize(("mode", "most"), [("keyword", 3), ("smart", 6)])
     def test_round_trips_with_nothing_cached(self, gateway, mode, most):
         gateway.add([*random_texts(400, 500, 5)])
         gateway.add_files([SAMPLE])

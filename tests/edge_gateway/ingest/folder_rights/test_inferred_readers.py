@@ -56,14 +56,16 @@ def test_what_happened_before_the_first_sync_exposes_nothing(released, old, new,
         assert list(map(len, hits)) == totals
 
 
-def test_an_unchanged_folder_is_not_written_again_and_its_readers_are_told_once(released):
+def test_an_unchanged_folder_is_read_again_once_and_its_readers_are_told_once(released):
     assert [(one.path, one.allow, one.inferred) for one in released.gateway.folder_readers("share")] == [
         (str(SHARE / "hr"), ["hr"], True)
     ]
+    assert released.gateway.status("share").read_by_older_readers == 2
     report = released.sync()
-    assert (report.indexed, report.unchanged) == (0, 2)
+    assert (report.indexed, released.gateway.status("share").read_by_older_readers) == (2, 0)
     assert "new files in it are limited to hr" in reasons(report)
-    assert released.sync().problems == []
+    again = released.sync()
+    assert (again.unchanged, again.problems) == (2, [])
 
 
 class OldShare(Share):

@@ -95,11 +95,10 @@ def test_each_line_of_json_lines_has_its_own_outcome(gateway, folder):
 
     report = gateway.add_files([folder])
 
-    assert report.indexed == 3
+    assert (report.indexed, gateway.get("b").text) == (4, "delta")
     assert set(problems(report)) == {
         "d.jsonl, line 5",
         "d.jsonl, line 6",
-        "d.jsonl, line 7",
         "a",
         "d.jsonl, line 9",
     }

@@ -55,7 +55,7 @@ def docx():
     return saved(document)
 
 
-def xlsx():
+def xlsx(far_cell="ZZ5000"):
     from openpyxl import Workbook
     from openpyxl.comments import Comment
 
@@ -65,7 +65,7 @@ def xlsx():
     book.active["B1"].number_format = "000000"
     book.active["A1"].comment = Comment("noteword", "Ada")
     book.active.oddHeader.center.text, book.active.oddFooter.left.text = "headword", "footword"
-    book.create_sheet()["ZZ5000"] = "cellword"
+    book.create_sheet()[far_cell] = "cellword"
     return saved(book)
 
 
@@ -160,4 +160,11 @@ def with_part(package, name, content):
     ):
         for part, data in ({part: old.read(part) for part in old.namelist()} | {name: content}).items():
             new.writestr(part, data)
+    return buffer.getvalue()
+
+
+def zipped(files, method=zipfile.ZIP_DEFLATED):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", method) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
     return buffer.getvalue()

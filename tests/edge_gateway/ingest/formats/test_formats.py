@@ -38,7 +38,7 @@ def read(reader):
 
 
 def test_each_type_gives_all_its_text_and_labels_whatever_its_name(gateway, tmp_path):
-    (folder := tmp_path / "café files").mkdir()
+    (folder := tmp_path / "naïve files").mkdir()
     for kind, make in MAKERS.items():
         for name in (f"a.{kind}", f"b {kind}", f"c.{kind.upper()}", f"d.{kind}.txt"):
             (folder / name).write_bytes(make())

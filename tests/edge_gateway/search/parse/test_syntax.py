@@ -2,12 +2,27 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edge_gateway.search.parse.syntax import AllOf, AnyOf, Excluded, Field, Quoted, Run, Sequence, parse
+from edge_gateway.search.parse.syntax import (
+    AllOf,
+    AnyOf,
+    Close,
+    Excluded,
+    Field,
+    Quoted,
+    Run,
+    Sequence,
+    parse,
+)
 from edge_gateway.text.dates import date_terms, range_terms
 from edge_gateway.text.phrases import Phrase
 
 PIECES = [
-    *"\"'“”()()+-*: \\",
+    *"\"'“”()()+-*: \\?!~.,/",
+    " w/2 ",
+    " /s ",
+    "07700 900461",
+    "1,250.00",
+    "3/4/24",
     " ",
     " AND ",
     " OR ",
@@ -36,6 +51,8 @@ def shape(clause):
             return f"<{clause.text}>"
         case Field():
             return f"{clause.name}={clause.value}"
+        case Close():
+            return f"near({' '.join(map(shape, clause.clauses))})"
         case Excluded():
             return f"not({shape(clause.clause)})"
     name = {AllOf: "all", AnyOf: "any", Sequence: ""}[type(clause)]
@@ -64,13 +81,13 @@ def shape(clause):
     ],
 )
 def test_operators(text, expected):
-    assert shape(parse(text)) == f"({expected})"
+    assert shape(parse(text).root) == f"({expected})"
 
 
 @given(typing)
 @settings(max_examples=1000)
 def test_no_text_is_a_syntax_error_and_no_word_is_lost(text):
-    assert shape(parse(text)).count("cat") == text.count("cat")
+    assert shape(parse(text).root).count("cat") == text.count("cat")
 
 
 def test_a_trade_mark_sign_does_not_break_a_phrase():
@@ -78,7 +95,7 @@ def test_a_trade_mark_sign_does_not_break_a_phrase():
 
 
 def test_deep_brackets_are_ignored():
-    assert shape(parse("-(" * 1000 + "a" + ")" * 1000)).count("not") <= 7
+    assert shape(parse("-(" * 1000 + "a" + ")" * 1000).root).count("not") <= 7
 
 
 @given(st.dates().filter(lambda day: day.year < 3000), st.integers(-800, 800), st.booleans())

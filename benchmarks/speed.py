@@ -162,10 +162,10 @@ def _mean_of_words():
     return encode_many
 
 
-def scale(home, corpus):
-    """The gateway alone, at the corpus's size and at ten times that."""
+def scale(home, corpus, sizes):
+    """The gateway alone, at the corpus's size and at a multiple of that."""
     texts = corpora.queries(corpus, 1000 + _TIMED)
-    for times in (1, 10):
+    for times in sizes:
         driving.make_home(own := home / str(times))
         seconds, megabytes = driving.add(own, corpora.repeated(corpus, times))
         print(
@@ -185,14 +185,16 @@ def main():
         "keyword": lambda home, tar: keyword(home, passages(tar, 200_000)),
         "apps": lambda home, tar: apps(home, passages(tar, 100_000)),
         "whole": lambda home, tar: keyword(home, list(corpora.whole_rfcs(tar)), warming=500),
-        "smart": lambda home, tar: smart(home, passages(tar, 20_000)),
+        "smart": lambda home, tar: smart(home, passages(tar, 20_000), with_stand_in=given.stand_in),
         "smart-200000": lambda home, tar: smart(home, passages(tar, 200_000), with_stand_in=True),
-        "scale": lambda home, tar: scale(home, passages(tar, 200_000)),
+        "scale": lambda home, tar: scale(home, passages(tar, 200_000), given.times),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("archive", type=Path)
     parser.add_argument("parts", nargs="*", help=f"Of: {', '.join(parts)}. Default: all.")
     parser.add_argument("--keep", type=Path, help="Leave the homes in this folder.")
+    parser.add_argument("--times", type=int, nargs="+", default=[1, 10], help="The multiples for `scale`.")
+    parser.add_argument("--stand-in", action="store_true", help="Make the vectors of `smart` the quick way.")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         for name in given.parts or parts:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from edge_gateway import Document
+from edge_gateway.search.parse.respelling import Respeller
 from edge_gateway.text.analyzer import analyzer_for
 from tests.support import docs, found, ids, shared_data
 
@@ -43,7 +44,8 @@ def test_scores_are_the_same_where_lengths_need_no_rounding(gateway):
         )
 
 
-def test_real_text_ranks_the_same_but_for_rounded_lengths(gateway):
+def test_real_text_ranks_the_same_but_for_rounded_lengths(gateway, monkeypatch):
+    monkeypatch.setattr(Respeller, "find", lambda *_: [])  # The reference knows only the typed words.
     folder = shared_data("cranfield")
     corpus, queries = (
         [json.loads(line) for line in (folder / name).open()] for name in ("corpus.jsonl", "queries.jsonl")

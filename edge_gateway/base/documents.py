@@ -23,7 +23,7 @@ MAX_GROUPS = 256
 READING = 3
 """Raise this when the readers improve. `add` then reads unchanged files again, and `status` asks for it."""
 
-_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
+BARRED_FROM_IDS = re.compile(r"[\x00-\x1f\x7f]")
 _NAME = re.compile(r"\w[\w.@ -]{0,127}(?<! )")
 
 Scalar = str | int | float | bool
@@ -164,7 +164,7 @@ def check_groups(groups: Collection[str]) -> None:
 
 def encode_id(document_id: str) -> bytes:
     encoded = utf8(document_id, "The id", MAX_ID_BYTES)
-    if not document_id or _CONTROL.search(document_id):
+    if not document_id or BARRED_FROM_IDS.search(document_id):
         raise InputError("The id is empty or holds a control character.")
     return encoded
 

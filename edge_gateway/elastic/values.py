@@ -177,7 +177,7 @@ class ValueClauses:
     def _has_token(self, field: Field, values: list[str]) -> tree.Node:
         nodes, joined = [], {}
         for value in values:
-            words = [word for word in self._analyzer.words(value) if not word.is_part]
+            words = self._analyzer.query_words(value)
             if words and words[0].folded == fold(value):
                 nodes.append(has_word(field.path, term_of(words[0])))
             elif words and _TOKEN.fullmatch(value):

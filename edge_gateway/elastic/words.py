@@ -134,7 +134,7 @@ class WordClauses:
             raise too_many_clauses(self.built)
 
     def _words(self, text: str) -> list[Word]:
-        return [word for word in self._collection.analyzer.words(text) if not word.is_part]
+        return self._collection.analyzer.query_words(text)
 
     def _variants(self, word: Word, match: Match) -> dict[tree.Term, float]:
         """The word's term and those of the words within reach of it, each with its share of the weight."""

@@ -201,7 +201,7 @@ def _words(run: str) -> tuple[str, ...]:
         return (run.lower(),) if len(run) <= LONGEST_WORD else ()
     if run.isascii() and run.isprintable() and "'" not in run:
         return tuple(word for word in {*plain_words(run), *whole_terms(run)} if len(word) <= LONGEST_WORD)
-    spaced = (word.folded for word in analyzer_for(NO_STEMMER).words(run) if not word.is_part)
+    spaced = (word.folded for word in analyzer_for(NO_STEMMER).query_words(run))
     found = {*spaced, *whole_terms(run)}
     return tuple(word for word in found if len(word) <= LONGEST_WORD and word.split() == [word])
 

@@ -3,7 +3,6 @@
 import dataclasses
 import hashlib
 import io
-import re
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing
@@ -19,6 +18,7 @@ from edge_gateway.base.batching import batches
 from edge_gateway.base.children import CORES
 from edge_gateway.base.config import FilesConfig
 from edge_gateway.base.documents import (
+    BARRED_FROM_IDS,
     MAX_METADATA_BYTES,
     MAX_ORIGINAL_BYTES,
     READING,
@@ -44,7 +44,6 @@ _TABULAR = frozenset({"csv", "tsv", "xlsx", "xls", "ods", "json", "xml"})
 _PENDING_BYTES = 512 << 20
 _BATCH = 1000
 _BATCH_BYTES = 16 << 20
-_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
 @dataclass(frozen=True)
@@ -118,28 +117,26 @@ def split_file(stream: IO[bytes], origin: Origin, options: ReadOptions) -> Itera
         if kind == "jsonl":
             yield from read_lines(stream, name, options.allow, options.encoding, origin.source)
         else:
-            yield from _split(stream, Unread(name, b"", job, origin))
+            yield from _split(stream, Unread(name, b"", job, origin), kind)
     except InputError as error:
         yield _problem(name, error)
     except UnicodeError as error:
         yield Problem(name, "failed", f"The file's text cannot be decoded: {error}.")
 
 
-def _split(stream: IO[bytes], whole: Unread) -> Iterator[Item | Unread]:
-    """`whole` lacks its bytes and its type."""
+def _split(stream: IO[bytes], whole: Unread, textual: str) -> Iterator[Item | Unread]:
+    """`whole` lacks its bytes and its type. `textual` is what `textual_type` says of it."""
     job = whole.job
     kind = packed_type(stream)
     size = stream.seek(0, 2)
     stream.seek(0)
     if kind in ARCHIVES:
         yield from _unpacked(stream, kind, whole)
-    elif textual_type(stream.read(HEAD_BYTES), job.name) == "mbox":
-        stream.seek(0)
+    elif textual == "mbox":
         for number, message in enumerate(messages(stream), 1):
             yield _filled(whole._replace(id=f"{whole.id}#{number}", number=number), message, "eml")
     else:
         check_size(size, "The file", MAX_ORIGINAL_BYTES)
-        stream.seek(0)
         data = stream.read(MAX_ORIGINAL_BYTES + 1)
         yield _filled(whole, data, kind or (type_of(data, job.name) if data else "txt"))
 
@@ -155,7 +152,7 @@ def _unpacked(stream: IO[bytes], kind: str, archive: Unread) -> Iterator[Item | 
     for name, content, modified in members(stream, kind, job.name, job.allowance, job.encoding):
         is_empty = False
         inner = Unread(
-            id=f"{archive.id}#{_CONTROL.sub(' ', name)}",
+            id=f"{archive.id}#{BARRED_FROM_IDS.sub(' ', name)}",
             data=b"",
             job=job.inner(name),
             origin=archive.origin._replace(modified=modified or archive.origin.modified),
@@ -164,7 +161,7 @@ def _unpacked(stream: IO[bytes], kind: str, archive: Unread) -> Iterator[Item | 
         try:
             if isinstance(content, InputError):
                 raise content
-            yield from _split(io.BytesIO(content), inner)
+            yield from _split(io.BytesIO(content), inner, textual_type(content[:HEAD_BYTES], name))
         except ExhaustedError:
             raise
         except InputError as error:

@@ -32,7 +32,7 @@ class Wording:
     @classmethod
     def of(cls, text: str, analyzer: Analyzer) -> "Wording":
         """Stop words count only if there are no other words, as in "WHO" or "IT"."""
-        words = tuple(word for word in analyzer.words(text) if not word.is_part)
+        words = tuple(analyzer.query_words(text))
         counts = Counter(map(term_of, telling(words)))
         if len(counts) > MAX_QUERY_TERMS:
             raise TooLargeError(
@@ -109,7 +109,7 @@ def term_for(word: str, analyzer: Analyzer) -> tree.Term:
 
 
 def telling_terms(text: str, analyzer: Analyzer) -> tuple[tree.Term, ...]:
-    words = [word for word in analyzer.words(text) if not word.is_part]
+    words = analyzer.query_words(text)
     return tuple(dict.fromkeys(map(term_of, telling(words))))
 
 

@@ -101,6 +101,10 @@ class Analyzer:
             elif folded[:1].isalnum():
                 yield Word(*match.span("word"), folded, self.term_of[folded])
 
+    def query_words(self, text: str) -> list[Word]:
+        """As `words`, without the characters that are also in a pair."""
+        return [word for word in self.words(text) if not word.is_part]
+
     def content_terms(self, text: str) -> list[str]:
         """The terms in order, without stop words."""
         terms = chain.from_iterable(map(self.terms_of_run.__getitem__, text.split()))

@@ -12,7 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from edge_gateway.base.documents import MAX_ORIGINAL_BYTES, Identity, Problem, Source
+from edge_gateway.base.documents import BARRED_FROM_IDS, MAX_ORIGINAL_BYTES, Identity, Problem, Source
 from edge_gateway.base.errors import InputError
 from edge_gateway.base.progress import Report
 from edge_gateway.ingest.clutter import clutter_reason
@@ -20,7 +20,6 @@ from edge_gateway.ingest.detection import type_of
 from edge_gateway.ingest.files import Item, Origin, ReadOptions, Unread, fingerprint_of, split_file
 from edge_gateway.ingest.folders.identity import identity_of
 
-_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _ESCAPE = re.compile(rb"\\x([0-9a-f]{2})")
 
 _ALWAYS_READ = frozenset(
@@ -67,7 +66,7 @@ def file_id(path: Path) -> str:
 
 def _name(absolute: Path) -> str:
     text = os.fsencode(absolute).decode(errors="backslashreplace").lstrip("/")
-    return _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
+    return BARRED_FROM_IDS.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
 
 
 def root_name(path: Path) -> str:

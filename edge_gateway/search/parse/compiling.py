@@ -157,11 +157,7 @@ class _Compiler:
             isinstance(clause, Run) and clause not in self._completions for clause in self._root.clauses
         ):
             return self._text
-        plain = ""
-        for leaf in self._wanted:
-            if leaf not in self._completions:
-                plain = plain.ljust(leaf.start) + leaf.text
-        return plain
+        return syntax.in_their_places(leaf for leaf in self._wanted if leaf not in self._completions)
 
     def _top(self, settle: _Settle, others: list[Spelling]) -> tuple[tree.Node | None, tuple[tree.Node, ...]]:
         """The anchor and the conditions."""
@@ -245,7 +241,7 @@ class _Compiler:
         return Doubt(Phrase(quoted.text, slop=quoted.slop), maybe)
 
     def _words(self, leaf: Run | Quoted) -> list[Word]:
-        return [word for word in self._analyzer.words(leaf.text) if not word.is_part]
+        return self._analyzer.query_words(leaf.text)
 
     def _is_whole(self, run: Run) -> bool:
         """Whether it is an identifier that is more than one word."""

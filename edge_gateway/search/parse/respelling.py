@@ -13,7 +13,7 @@ from edge_gateway.index.sealed.bm25 import idf
 from edge_gateway.index.source_terms import ANY_DOCUMENT
 from edge_gateway.index.word_lists import Dictionary
 from edge_gateway.search.parse.phrase_matching import Checker, doubt_about
-from edge_gateway.search.parse.syntax import Quoted, Run
+from edge_gateway.search.parse.syntax import Quoted, Run, in_their_places
 from edge_gateway.search.query import telling_terms, term_for
 from edge_gateway.search.scope import Scope
 from edge_gateway.text import numerals, spellings
@@ -55,10 +55,7 @@ class Respeller:
 
     def find(self, text: str, runs: Sequence[Run], alone: Sequence[Run | Quoted]) -> list[Spelling]:
         """Neighbours among `runs` may be respelt together."""
-        loose = ""
-        for run in runs:
-            loose = loose.ljust(run.start) + run.text
-        found = list(self._candidates(loose, 0, is_quoted=False))
+        found = list(self._candidates(in_their_places(runs), 0, is_quoted=False))
         for leaf in alone:
             found += self._candidates(leaf.text, leaf.start, is_quoted=isinstance(leaf, Quoted))
         typed = {one: telling_terms(text[one.start : one.end], self._analyzer) for one in found}

@@ -6,7 +6,7 @@ signed   = ("+" | "-" | "NOT")? (run | quoted | field | "(" sequence ")")
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
@@ -153,6 +153,14 @@ def parse(text: str) -> Parsed:
             f"The query has more than the limit of {_MOST_CONNECTORS} connectors such as w/5."
         )
     return Parsed(_Parser(tokens).sequence(), reading)
+
+
+def in_their_places(leaves: Iterable[Run | Quoted]) -> str:
+    """The query with all else blanked out."""
+    text = ""
+    for leaf in leaves:
+        text = text.ljust(leaf.start) + leaf.text
+    return text
 
 
 def _tokens(text: str) -> Iterator[_Token]:

@@ -74,9 +74,9 @@ def _parse(text: str, path: Path, analyzer: Analyzer) -> _Rules:
                 )
                 continue
             for phrase in sides[0]:
-                rules.setdefault(
-                    tuple(word.term for word in analyzer.words(phrase) if not word.is_part), []
-                ).extend(sides[-1])
+                rules.setdefault(tuple(word.term for word in analyzer.query_words(phrase)), []).extend(
+                    sides[-1]
+                )
     return rules
 
 

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -70,11 +70,16 @@ class Encoder:
             raise ModelError(f"The encoder in {folder} does not load: {error}") from error
         self._truncation = Truncation(MAX_TOKENS)
         self._inputs = [item.name for item in self._session.get_inputs()]
+        self._threads = ThreadPoolExecutor(os.cpu_count())
 
     def encode(self, text: str) -> Vectors:
         """Embed the first `MAX_TOKENS` tokens of a text."""
         vector: Vectors = self._run([self._tokenize(text)])[0]
         return vector
+
+    def start(self, text: str) -> Future[Vectors]:
+        """As `encode`, on another core."""
+        return self._threads.submit(self.encode, text)
 
     def encode_many(self, texts: Sequence[str]) -> Vectors:
         """Embed texts on all cores.
@@ -82,7 +87,7 @@ class Encoder:
         Each runs alone: an int8 model picks its scales per batch, so batching would make a
         text's vector depend on its neighbours.
         """
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
+        with ThreadPoolExecutor(os.cpu_count()) as pool:  # Its own, so that no query waits behind them.
             return np.stack(list(pool.map(self.encode, texts)))
 
     def encode_words(self, words: Sequence[str]) -> Vectors:

@@ -120,7 +120,7 @@ class FilesConfig(_Section, frozen=True):
 
 class ServerConfig(_Section, frozen=True):
     workers: Annotated[int, Meta(ge=1, le=256)] = 2
-    threads: Annotated[int, Meta(ge=1, le=256)] = 8
+    threads: Annotated[int, Meta(ge=1, le=256)] = 16
     requests_per_second: Annotated[int, Meta(ge=0, le=1_000_000)] = 1000
     trusted_proxies: tuple[str, ...] = ()
 

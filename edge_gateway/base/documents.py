@@ -169,11 +169,14 @@ def encode_id(document_id: str) -> bytes:
     return encoded
 
 
+_to_json = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", ":")).encode
+
+
 def encode_metadata(metadata: Mapping[str, Any]) -> bytes:
     if not metadata:
         return b"{}"
     try:
-        text = json.dumps(dict(metadata), ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+        text = _to_json(dict(metadata))
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(f"The metadata is not JSON: {error}.") from None
     return utf8(text, "The metadata", MAX_METADATA_BYTES)
@@ -204,9 +207,13 @@ def keyword_fields(value: Any, path: str = "", depth: int = 0) -> Iterator[tuple
     """Flatten metadata to (dotted name, value) pairs. A list gives one pair for each item."""
     if depth > MAX_METADATA_DEPTH:
         raise TooLargeError(f"The metadata is nested over {MAX_METADATA_DEPTH} deep.")
-    if isinstance(value, Mapping):
+    if isinstance(value, dict | Mapping):
         for name, inner in value.items():
-            yield from keyword_fields(inner, f"{path}.{name}" if path else str(name), depth + 1)
+            name = f"{path}.{name}" if path else str(name)
+            if type(inner) is str and depth < MAX_METADATA_DEPTH:  # The usual case, without a call.
+                yield name, inner
+            else:
+                yield from keyword_fields(inner, name, depth + 1)
     elif isinstance(value, list | tuple):
         for item in value:
             yield from keyword_fields(item, path, depth + 1)

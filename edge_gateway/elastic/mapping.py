@@ -4,6 +4,7 @@ import copy
 import re
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
+from functools import cached_property
 from typing import Any
 
 import msgspec
@@ -45,6 +46,7 @@ _DYNAMIC: dict[str, Json] = {
     "double": {"type": "float"},
     "object": {"properties": {}},
 }
+_SINGLE = frozenset({str, int, float, bool})
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -85,11 +87,33 @@ class Mapping:
                 f"Field [{min(reserved)}] is a metadata field and cannot be added inside a document."
             )
         content = {key: value for key, value in source.items() if key != ALLOW_KEY}
-        if not _Growth(self.root, may_write=False).adds(content):
+        if self._fits(content) or not _Growth(self.root, may_write=False).adds(content):
             return self
         root = copy.deepcopy(self.root)
         _Growth(root, may_write=True).adds(content)
         return _limited(root)
+
+    @cached_property
+    def stored_only(self) -> list[str]:
+        fields = self.fields.values()
+        return [f.path for f in fields if f.name == f.path and f.type not in (*SEARCHABLE, "object")]
+
+    @cached_property
+    def worded(self) -> set[str]:
+        return {field.path for field in self.fields.values() if field.type == "text"}
+
+    def _fits(self, source: Json) -> bool:
+        """The quick way for the usual source, of single values in known fields. It may say no wrongly."""
+        for name, value in source.items():
+            field = self.fields.get(name)
+            if not field or "." in name or field.type not in SEARCHABLE or type(value) not in _SINGLE:
+                return False
+            if field.type not in ("text", "keyword"):
+                try:
+                    field.parse(value)
+                except ValueError:
+                    return False
+        return True
 
     def matching(self, pattern: str) -> list[Field]:
         return [field for name, field in self.fields.items() if matches(name, pattern)]

@@ -12,7 +12,7 @@ import msgspec
 from edge_gateway.accounts.access import ALLOW_KEY, allow_of, source_with_readers
 from edge_gateway.base.documents import FileDocument, ordinary_source
 from edge_gateway.elastic.errors import Json, names, options, truth, unsupported
-from edge_gateway.elastic.fields import SEARCHABLE, Comparable, Field
+from edge_gateway.elastic.fields import Comparable, Field
 from edge_gateway.elastic.mapping import Mapping, check_depth, matches
 from edge_gateway.index.source_terms import leaves, spelling
 from edge_gateway.records.cards import Card
@@ -72,16 +72,11 @@ def encode_source(source: Json) -> bytes:
 
 def to_document(document_id: str, data: bytes, source: Json, mapping: Mapping) -> FileDocument:
     """For other interfaces: its text is that of its text fields, and its metadata are its short values."""
-    stored_only = [
-        field.path
-        for field in mapping.fields.values()
-        if field.name == field.path and field.type not in (*SEARCHABLE, "object")
-    ]
-    pairs = list(leaves(source, [ALLOW_KEY, *stored_only]))
+    pairs = list(leaves(source, [ALLOW_KEY, *mapping.stored_only]))
     unindexed = {path for path, value in pairs if value is None or path not in mapping.fields}
     for path in unindexed:
         check_depth(path)
-    worded = {field.path for field in mapping.fields.values() if field.type == "text"}
+    worded = mapping.worded
     title = source.get("title") if "title" in worded else None
     title = title if isinstance(title, str) and len(title) <= _LONGEST_TITLE else ""
     pairs = [

@@ -31,7 +31,11 @@ def leaves(value: Any, skipped: Collection[str] = (), path: str = "") -> Iterato
         yield from [(path, None)] if value not in (None, []) else []
     elif isinstance(value, dict):
         for name, inner in value.items():
-            yield from leaves(inner, skipped, f"{path}.{name}" if path else str(name))
+            name = f"{path}.{name}" if path else str(name)
+            if type(inner) in (str, int) and name not in skipped:  # The usual case, without a call.
+                yield name, inner
+            else:
+                yield from leaves(inner, skipped, name)
     elif isinstance(value, list | tuple):
         for item in value:
             yield from leaves(item, skipped, path)

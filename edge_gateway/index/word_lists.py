@@ -7,6 +7,7 @@ are no longer in any document, or in none that a user may read, so a word from t
 
 import heapq
 import re
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -34,9 +35,10 @@ _TIER_RATIO = 4
 _LARGEST_MERGED = 8 << 20
 _BACKLOG = 16
 _REMEMBERED = 50_000
+_FENCE_BYTES = 1024
 
 
-class WordList(msgspec.Struct, frozen=True):
+class WordList(msgspec.Struct, frozen=True, dict=True):
     format: int
     documents: int
     """How many versions of documents it was made from."""
@@ -63,9 +65,15 @@ class WordList(msgspec.Struct, frozen=True):
         )
 
     def count(self, word: bytes) -> int:
-        start = self._first_from(word + b" ")
-        line = self.lines[start : self.lines.find(b"\n", start)]
-        return int(line[len(word) :]) if line.startswith(word + b" ") else 0
+        low, high = self._stretch(word := word + b" ")
+        start = (
+            low
+            if self.lines.startswith(word, low)
+            else self.lines.find(b"\n" + word, low, high + len(word)) + 1
+        )
+        if not self.lines.startswith(word, start):
+            return 0
+        return int(self.lines[start + len(word) : self.lines.index(b"\n", start)])
 
     def ending_with(self, ending: bytes) -> Iterator[bytes]:
         for found in re.finditer(re.escape(ending) + b" ", self.lines):
@@ -77,13 +85,25 @@ class WordList(msgspec.Struct, frozen=True):
         return {one: int(count) for one, count in _line_pattern(word).findall(lines.decode(errors="replace"))}
 
     def _first_from(self, word: bytes) -> int:
-        low = 0
-        high = len(self.lines)
+        low, high = self._stretch(word)
         while low < high:
             start = self.lines.rfind(b"\n", 0, (low + high) // 2) + 1
             end = self.lines.index(b"\n", start) + 1
             low, high = (end, high) if self.lines[start:end] < word else (low, start)
         return low
+
+    def _stretch(self, word: bytes) -> tuple[int, int]:
+        """The first line from the word on starts here, or at one of these ends."""
+        fences, starts = self._fences
+        number = bisect_left(fences, word)
+        return starts[number], starts[number + 1]
+
+    @cached_property
+    def _fences(self) -> tuple[list[bytes], list[int]]:
+        """One line in every so many bytes. And where each starts, between the start and the end of all."""
+        lines = self.lines
+        starts = [lines.rfind(b"\n", 0, place) + 1 for place in range(0, len(lines), _FENCE_BYTES)]
+        return [lines[start : lines.index(b"\n", start) + 1] for start in starts], [0, *starts, len(lines)]
 
 
 class Dictionary:

@@ -21,6 +21,17 @@ from edge_gateway.search.understand.weighting import weigh
 from edge_gateway.text.analyzer import ENGLISH, NO_STEMMER
 
 
+def start_encoding(query: Query, profile: Profile, knowledge: Knowledge, trace: Trace) -> None:
+    """The encoder works on another core while the query is being understood."""
+    models, wording = knowledge.models, query.wording
+    # To the default encoder, all texts in another script look alike.
+    is_english = wording.analyzer.stemmer in (ENGLISH, NO_STEMMER) and any(
+        word.folded.isascii() for word in wording.words
+    )
+    if trace.vector is None and profile.encoder and (is_english or models.has_own_encoder) and models.encoder:
+        trace.encoding = models.encoder.start(wording.text)
+
+
 def understand(
     query: Query,
     request: SearchRequest,
@@ -51,16 +62,9 @@ def understand(
 def rank_by_meaning(
     query: Query, profile: Profile, scope: Scope, knowledge: Knowledge, trace: Trace
 ) -> Window:
-    models, wording = knowledge.models, query.wording
+    models = knowledge.models
     with trace.timing("encode"):
-        # To the default encoder, all texts in another script look alike.
-        is_english = wording.analyzer.stemmer in (ENGLISH, NO_STEMMER) and any(
-            word.folded.isascii() for word in wording.words
-        )
-        encoder = models.encoder if profile.encoder and (is_english or models.has_own_encoder) else None
-        vector = (
-            trace.vector if trace.vector is not None else encoder.encode(wording.text) if encoder else None
-        )
+        vector = trace.encoding.result() if trace.encoding else trace.vector
         # The encoder has a vector for any string. For a name, its neighbours are just other names.
         by_meaning = profile.concepts and scope.is_exact and trace.context.has_ordinary_words
     with trace.timing("retrieve"):

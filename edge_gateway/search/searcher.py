@@ -13,7 +13,7 @@ from edge_gateway.learned.meaning.knowledge import Knowledge, KnowledgeStore
 from edge_gateway.search.parse.compiling import compile_query
 from edge_gateway.search.parse.more_like_this import like
 from edge_gateway.search.parse.spelling import respell
-from edge_gateway.search.pipeline import rank_by_meaning, understand
+from edge_gateway.search.pipeline import rank_by_meaning, start_encoding, understand
 from edge_gateway.search.present import paging
 from edge_gateway.search.present.explaining import explain
 from edge_gateway.search.present.facets import count_facets
@@ -95,6 +95,7 @@ class Searcher:
         """A smart search's id and ranking, for a caller with conditions of its own, which `bind` gives."""
         knowledge = self.store.current()
         trace = Trace()
+        start_encoding(query, SMART, knowledge, trace)
         self._weigh(query, SearchRequest(text=query.text), scope, knowledge, trace)
         query = replace(query, matching=bind(trace.queries))
         window = rank_by_meaning(query, SMART, scope, knowledge, trace)
@@ -179,6 +180,7 @@ class Searcher:
             else:
                 query = compile_query(request.text, scope)
         if knowledge and query.wording.terms and not request.profile.paper:
+            start_encoding(query, request.profile, knowledge, trace)
             self._weigh(query, request, scope, knowledge, trace)
         return query
 

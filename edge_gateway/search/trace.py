@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -18,6 +19,8 @@ class Trace:
     queries: QuerySet = field(default_factory=lambda: QuerySet(()))
     interest: Vectors | None = None
     vector: Vectors | None = None
+    """Given in place of the query's own."""
+    encoding: Future[Vectors] | None = None
     milliseconds: dict[str, float] = field(default_factory=dict)
 
     @contextmanager

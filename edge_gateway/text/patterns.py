@@ -95,6 +95,16 @@ def tokens_of(pattern: Pattern) -> Iterator[Token]:
                 yield from tokens_of(inner)
 
 
+def as_choices(pattern: Pattern) -> list[list[str]] | None:
+    """The words that may stand in each place, if it is no more than that. A phrase's search then serves."""
+    places = [
+        part.options if isinstance(part, Either) else (part,)
+        for part in (pattern.parts if isinstance(pattern, Row) else (pattern,))
+    ]
+    choices = [[one.word for one in options if isinstance(one, Token)] for options in places]
+    return choices if list(map(len, choices)) == list(map(len, places)) else None
+
+
 def loosened(pattern: Pattern) -> Pattern:
     """What the places of words can say of it. It is equal if they can say all."""
     match pattern:

@@ -16,7 +16,7 @@ from edge_gateway.index.sealed.segment.layout import ROW, Table, term_key
 from edge_gateway.index.sealed.segment.lists import LAST_CHARACTER
 from edge_gateway.index.sealed.segment.reader import Rows, Segment
 from edge_gateway.index.sealed.snapshot import Snapshot
-from edge_gateway.index.word_lists import Dictionary, WordList
+from edge_gateway.index.word_lists import Dictionary
 from edge_gateway.vault.cache import Cache
 
 Kept = TypeVar("Kept")
@@ -85,9 +85,10 @@ def read_column(snapshot: Snapshot, kind: ColumnType) -> Reading[Column]:
 
 
 def read_dictionary(snapshot: Snapshot) -> Reading[Dictionary]:
-    found = yield from together(segment.vocabulary() for segment in snapshot.segments)
-    pairs = zip(found, snapshot.segments, strict=True)
-    lists = [WordList.of_lines(lines, segment.documents) for lines, segment in pairs]
+    if (known := snapshot.derived.get(Dictionary)) is not None:
+        dictionary: Dictionary = known
+        return dictionary
+    lists = yield from together(segment.vocabulary() for segment in snapshot.segments)
     return _kept(snapshot.derived, Dictionary, lambda: Dictionary(lists))
 
 

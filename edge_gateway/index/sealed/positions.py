@@ -15,7 +15,6 @@ from edge_gateway.index.sealed.segment.coding import Numbers
 from edge_gateway.index.sealed.segment.layout import Spans, Table
 from edge_gateway.index.sealed.segment.lists import LAST_CHARACTER, Lists
 from edge_gateway.index.sealed.segment.reader import Segment
-from edge_gateway.index.word_lists import WordList
 from edge_gateway.text import patterns
 from edge_gateway.text.phrases import BROKEN
 from edge_gateway.text.proximity import near
@@ -30,6 +29,7 @@ _BLOCKS_AT_ONCE = 256
 _WORTH_CACHING = 5000
 _LOPSIDED = 12
 _SPARSE = 128
+_STRETCH = 1 << 18
 
 
 def holders(segment: Segment, wanted: tree.Words, cache: Cache) -> Reading[Indices]:
@@ -60,6 +60,9 @@ def holders_of_pattern(segment: Segment, pattern: patterns.Pattern, cache: Cache
     if not patterns.needs(pattern, lambda word: bool(found.get(word)), all, any):
         return np.zeros(0, np.intp)
     spans = yield from segment.spans()
+    if choices := patterns.as_choices(pattern):
+        starts = _in_a_row([_either([found[word] for word in choice]) for choice in choices])
+        return _docs_of(_spans_with(starts, spans), spans, None)
 
     def stretches(leaf: patterns.Token | patterns.Written) -> patterns.Stretches:
         assert isinstance(leaf, patterns.Token)
@@ -71,6 +74,8 @@ def holders_of_pattern(segment: Segment, pattern: patterns.Pattern, cache: Cache
 
 
 def _docs_of(numbers: Indices, spans: Spans, wanted: str | None) -> Indices:
+    if not len(numbers):
+        return numbers
     is_wanted = [is_searched if wanted is None else path == wanted for path, is_searched in spans.names]
     docs: Indices = spans.docs[numbers[np.array(is_wanted)[spans.labels[numbers]]]]
     return docs
@@ -87,7 +92,7 @@ def _places(segment: Segment, word: str, cache: Cache) -> Reading[_Places]:
         numbers: Sequence[int] = directory.blocks(opening, end)
         is_wanted = lambda term: opening <= term < end  # noqa: E731
     else:
-        fitting = WordList.of_lines((yield from segment.vocabulary()), 0).fitting(word)
+        fitting = (yield from segment.vocabulary()).fitting(word)
         edges = [
             bisect_right(directory.separators, one + ending)
             for one in fitting
@@ -117,6 +122,11 @@ def _united(pieces: Sequence[Numbers]) -> Numbers:
     if len(pieces) == 1:
         return pieces[0]
     return np.sort(np.concatenate([np.zeros(0, np.uint32), *pieces]))
+
+
+def _either(words: Sequence[_Places]) -> _Places:
+    widths = {width for places in words for width in places}
+    return {n: _united([places[n] for places in words if n in places]) for n in widths}
 
 
 def _in_a_row(words: Sequence[_Places]) -> Numbers:
@@ -150,9 +160,17 @@ def _common(some: Numbers, others: Numbers) -> Numbers:
     if len(few) * _LOPSIDED < len(many) or len(few) * _SPARSE < many[-1]:
         common: Numbers = few[many.take(many.searchsorted(few), mode="clip") == few]
         return common
-    is_there: Mask = np.zeros(int(max(few[-1], many[-1])) + 1, bool)
-    is_there[few] = True
-    return many[is_there.take(many)]
+    # A stretch at a time, so that the mask stays in the processor's cache.
+    edges = np.arange(int(few[0]), int(few[-1]) + 1, _STRETCH).astype(np.uint32)
+    is_there: Mask = np.zeros(_STRETCH, bool)
+    many = many[: many.searchsorted(few[-1], "right")]
+    stretches = (np.split(own, own.searchsorted(edges))[1:] for own in (few, many))
+    found = []
+    for edge, one, other in zip(edges, *stretches, strict=True):
+        is_there[:] = False
+        is_there[np.subtract(one, edge, dtype=np.intp)] = True
+        found.append(other.compress(is_there.take(np.subtract(other, edge, dtype=np.intp))))
+    return np.concatenate(found)
 
 
 def _spans_with(positions: Numbers, spans: Spans) -> Indices:

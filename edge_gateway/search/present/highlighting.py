@@ -48,9 +48,9 @@ class Marker:
 
     def find(self, text: str, limit: int = FEW) -> list[Mark]:
         """The first `limit` places of each form of each term."""
-        marks: list[Mark] = [
-            Mark(*span, phrase) for phrase in self._phrases for span in phrase.places(text, limit)
-        ]
+        marks: list[Mark] = []
+        for phrase in self._phrases:
+            marks += (Mark(*span, phrase) for span in phrase.places(text, limit))
         is_plain = self._openings is not None and text.isascii() and "\x1b" not in text
         marks += self._by_openings(text, limit) if is_plain else self._by_runs(text, limit)
         for start, end, word in rejoined(text):

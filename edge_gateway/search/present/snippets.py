@@ -1,7 +1,6 @@
 """Cut from each hit the stretch of text that best shows why it was found."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -157,22 +156,21 @@ class _Window(NamedTuple):
 
 def _densest(matches: Sequence[Mark], marker: Marker) -> _Window:
     """The window that holds the most weight in different terms. Of equals, that with the rarest one."""
-    best = _Window(0.0, 0, 0)
-    end = 0
-    terms = [mark.term for mark in matches]
-    weight_of = {
-        term: marker.weights[term] + _RARITY / count for term, count in Counter(terms).items()
-    }.__getitem__
-    most = sum(map(weight_of, set(terms)))
-    for first, (start, _, _) in enumerate(matches):
-        while end < len(matches) and (end <= first or matches[end].end <= start + _LENGTH - _LEAD):
+    starts, ends, terms = zip(*matches, strict=True)
+    weights = {term: marker.weights[term] + _RARITY / terms.count(term) for term in set(terms)}
+    most = sum(weights.values()) - 1e-9
+    best = 0.0
+    best_first = best_end = end = 0
+    for first, start in enumerate(starts):
+        earlier = end
+        while end < len(ends) and (end <= first or ends[end] <= start + _LENGTH - _LEAD):
             end += 1
-        value = sum(map(weight_of, set(terms[first:end])))
-        if value > best.value + 1e-9:
-            best = _Window(value, start, matches[end - 1].end)
-            if value > most - 1e-9:
+        # A window that takes in nothing new holds no more than the one before.
+        if end > earlier and (value := sum(map(weights.__getitem__, set(terms[first:end])))) > best + 1e-9:
+            best, best_first, best_end = value, first, end
+            if value > most:
                 break
-    return best._replace(value=round(best.value, 2))
+    return _Window(round(best, 2), starts[best_first], ends[best_end - 1])
 
 
 def _sentence_start(text: str, anchor: int) -> int:

@@ -27,6 +27,7 @@ from edge_gateway.index.sealed.segment.layout import (
 )
 from edge_gateway.index.sealed.segment.lists import NO_LISTS, Lists, concatenate
 from edge_gateway.index.sealed.segment.tables import Bitmap, Directory, Sparse
+from edge_gateway.index.word_lists import WordList
 from edge_gateway.vault.manifest import SegmentInfo
 
 Loaded = TypeVar("Loaded")
@@ -113,16 +114,21 @@ class Segment:
             extents = [Extent(self.file, *(start + n * KEY.itemsize for n in edge)) for edge in sorted(edges)]
             keys, docs = _decode_keys(b"".join((yield extents)))
         firsts = keys.searchsorted(highs)
-        found = np.unique(docs[ranges(firsts, keys.searchsorted(highs, "right") - firsts)]).astype(np.intp)
-        require(not len(found) or found[-1] < self.documents)
+        counts = keys.searchsorted(highs, "right") - firsts
+        if not counts.any():  # As in all segments but one at most, for each key.
+            return firsts[:0]
+        found = np.unique(docs[ranges(firsts, counts)]).astype(np.intp)
+        require(found[-1] < self.documents)
         return found
 
     def spans(self) -> Reading[Spans]:
         return self._part(Part.SPANS, self._decode_spans, NO_SPANS)
 
-    def vocabulary(self) -> Reading[bytes]:
-        """As the lines of a `WordList`."""
-        return self._part(Part.VOCABULARY, coding.unpacked, b"")
+    def vocabulary(self) -> Reading[WordList]:
+        def decode(data: bytes) -> WordList:
+            return WordList.of_lines(coding.unpacked(data), self.documents)
+
+        return self._part(Part.VOCABULARY, decode, WordList.of_lines(b"", self.documents))
 
     def note_edges(self) -> Reading[Indices]:
         """Document n's note lies from edge n up to the next."""

@@ -1,4 +1,6 @@
-"""How many of `s3bd`'s tokens a copy gives away: python -m benchmarks.leakage CORPUS...
+"""How many tokens a copy gives away, and how many queries a watching host could name:
+
+    python -m benchmarks.leakage CORPUS...
 
 Each corpus is a JSON Lines file or a tar of text files. A random half is indexed, and the other half is
 the reference that `edge-gateway audit` is given.
@@ -9,12 +11,12 @@ import random
 import sys
 import tarfile
 import tempfile
-import time
 from pathlib import Path
 
-from edge_gateway import Document, Gateway
+from edge_gateway import Document
+from edge_gateway.base.progress import silent
 from edge_gateway.evaluation.leakage.report import audit
-from tests.support import collection_of
+from tests.support import open_gateway, services_of
 
 
 def texts(path):
@@ -24,18 +26,22 @@ def texts(path):
         return [tar.extractfile(member).read().decode(errors="replace") for member in tar if member.isfile()]
 
 
-def audit_half(path, home):
+def audit_half(path, home, config):
     documents = [Document(id=str(number), text=text) for number, text in enumerate(texts(path))]
     random.Random(0).shuffle(documents)
-    (home / "config.toml").write_text('scheme = "s3bd"')
-    with Gateway(home) as gateway:
+    with open_gateway(home, config) as gateway:
         gateway.add(documents[::2])
-        started = time.perf_counter()
-        return audit(collection_of(gateway), documents[1::2]).guessing, time.perf_counter() - started
+        opened = services_of(gateway).collections.get("default")
+        opened.collection.replica.tend(silent, checks=True)
+        return audit(opened, documents[1::2])
 
 
 if __name__ == "__main__":
     for corpus in sys.argv[1:]:
-        with tempfile.TemporaryDirectory() as folder:
-            guessing, seconds = audit_half(Path(corpus), Path(folder))
-        print(f"{corpus}: {guessing.named} of {guessing.tokens} named in {seconds:.0f} s")
+        for settings in ('scheme = "s3bd"', 'search.replica = "on"'):
+            with tempfile.TemporaryDirectory() as folder:
+                found = audit_half(Path(corpus), Path(folder), settings)
+            if found.guessing:
+                print(f"{corpus}: {found.guessing.named} of {found.guessing.tokens} tokens named from a copy")
+            for one in found.query_recovery:
+                print(f"{corpus}: {one.named} of {one.queries} queries named under {one.traffic}", flush=True)

@@ -233,10 +233,12 @@ class Gateway:
     ) -> None:
         """Finish the collection's background work, or wait for whoever is doing it.
 
+        Its replica, if it has one, is then whole.
+
         `refit` makes its topic shards or its vector space anew, due or not.
         `purge` erases removed documents from the index now, and not within a day.
         """
-        self._services.jobs.work(collection, refit=refit, purge=purge, progress=progress)
+        self._services.jobs.work(collection, refit=refit, purge=purge, checks_replica=True, progress=progress)
 
     def prepare_models(self, *, load: bool = False, progress: Progress = silent) -> None:
         """Fetch and build the public models if they are missing. Smart search and `work` need them.

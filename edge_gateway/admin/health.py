@@ -3,6 +3,7 @@
 from edge_gateway.backends.errors import BackendError
 from edge_gateway.services.container import Services
 from edge_gateway.vault.catalogue import is_in_use
+from edge_gateway.vault.replica.session import read_session
 
 
 def backend_answers(services: Services) -> bool:
@@ -15,5 +16,6 @@ def backend_answers(services: Services) -> bool:
 
 def check_ready(services: Services) -> None:
     """Raise unless the default backend answers, the root key opens it, and the models load."""
-    services.registry.catalogue(services.home.reload().backend.url).read()
+    with read_session():  # Where searches go on through an outage, the gateway stays ready.
+        services.registry.catalogue(services.home.reload().backend.url).read()
     services.models.load()

@@ -4,6 +4,7 @@ from msgspec import Struct, structs
 
 from edge_gateway.accounts.access import OWNER, User
 from edge_gateway.base.documents import Problem
+from edge_gateway.collection.replica.keeping import ReplicaStatus
 from edge_gateway.index import fields, tree
 from edge_gateway.index.protocol import Request
 from edge_gateway.index.read_filter import read_filter
@@ -12,6 +13,7 @@ from edge_gateway.learned.meaning.concepts import count_with_vectors
 from edge_gateway.search.scope import Scope
 from edge_gateway.search.visible_words import visible_words
 from edge_gateway.services.container import Services
+from edge_gateway.vault.replica.session import read_session
 
 _FAILURES_NAMED = 1000
 _CARDS_SAMPLED = 200
@@ -36,8 +38,11 @@ class CollectionStatus(Struct, frozen=True):
     """Whether `migrate` would give this `sealed` collection a full index. For administrators."""
     read_by_older_readers: int = 0
     """About how many files would be read better if they were added again. For administrators."""
+    replica: ReplicaStatus = ReplicaStatus("off")
+    """Its size is for administrators."""
 
 
+@read_session()
 def collection_status(services: Services, name: str, user: User) -> CollectionStatus:
     """It counts only the documents that the user may read."""
     collection = services.collections.open(name, user).collection
@@ -50,6 +55,7 @@ def collection_status(services: Services, name: str, user: User) -> CollectionSt
         documents=documents,
         with_vectors=min(count_with_vectors(collection, readable), documents),
         pending_writes=0,
+        replica=structs.replace(collection.replica.status(), bytes=0),
     )
     if user.role == "admin":
         existing = services.home.config.existing_index(name)
@@ -63,7 +69,9 @@ def collection_status(services: Services, name: str, user: User) -> CollectionSt
 
 def _for_administrator(status: CollectionStatus, scope: Scope, backend: str) -> CollectionStatus:
     collection = scope.collection
-    pending_writes = sum(entry.settled for entry in collection.journal.entries())
+    replica = collection.replica.status()
+    entries = () if replica.state == "behind" else collection.journal.entries()
+    pending_writes = sum(entry.settled for entry in entries)
     unfinished = collection.index.unfinished()
     failed = collection.sound_cards([ref for ref, reason in unfinished.items() if reason][:_FAILURES_NAMED])
     failures = [
@@ -73,6 +81,7 @@ def _for_administrator(status: CollectionStatus, scope: Scope, backend: str) -> 
     return structs.replace(
         status,
         backend=backend,
+        replica=replica,
         pending_writes=pending_writes,
         awaiting_backend=sum(not reason for reason in unfinished.values()),
         failures=failures,

@@ -24,6 +24,7 @@ from edge_gateway.records.cards import Card
 from edge_gateway.records.passages import vectors_fit_card
 from edge_gateway.records.store import Part
 from edge_gateway.services.container import Services
+from edge_gateway.vault.replica.session import direct
 
 _TERMS_TRIED = 8
 _REBUILD = "`edge-gateway verify --rebuild` makes the index anew."
@@ -39,7 +40,7 @@ class Verified(Struct):
 def verify(services: Services, name: str, progress: Progress = silent) -> Verified:
     """Writes may go on meanwhile. What a crash left for the job runner to clear up is no fault."""
     collection = services.collections.open(name, OWNER).collection
-    with progress("Verifying", "documents") as report:
+    with progress("Verifying", "documents") as report, direct():
         result = _verify_generation(collection, KnowledgeStore(services.models, collection.manifests), report)
     if result.faults and services.registry.open(name, anew=True) is not collection:
         return verify(services, name, progress)  # That generation was retired meanwhile.

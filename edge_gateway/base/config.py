@@ -105,6 +105,10 @@ class SearchConfig(_Section, frozen=True):
     synonyms: str = "synonyms.txt"
     cache_megabytes: Annotated[int, Meta(ge=0)] = 64
     plain_budget_seconds: Annotated[float, Meta(ge=0)] = 1.0
+    replica: Literal["auto", "on", "off"] = "auto"
+    replica_gigabytes: Annotated[float, Meta(ge=0, le=1e6)] = 10.0
+    poll_seconds: Annotated[float, Meta(ge=0, le=86_400)] = 0.0
+    outage_seconds: Annotated[float, Meta(ge=0, le=30 * 86_400)] = 3600.0
 
 
 class ShardsConfig(_Section, frozen=True):

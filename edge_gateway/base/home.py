@@ -38,6 +38,7 @@ class Home:
         self.audit_log = self.path / "audit.sqlite"
         self.scrolls = self.path / "scrolls.sqlite"
         self.embedded_backend = self.path / "backend"
+        self.replica = self.path / "replica"
         self.last_address = self.path / "last-address"
         self.work_signal = self.path / "work.signal"
         self._config_stamp = self._stamp()

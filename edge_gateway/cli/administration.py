@@ -70,11 +70,16 @@ def status(collection: str | None, as_json: bool) -> None:
     """Show the collections, and how far indexing has come."""
     from edge_gateway.accounts.access import OWNER
     from edge_gateway.admin.status import collection_status
+    from edge_gateway.base.config import EMBEDDED
     from edge_gateway.cli.output import print_json, print_table, printable, tell
+    from edge_gateway.vault.replica.session import read_session
 
     services = open_services()
     home = services.home
-    found = [collection_status(services, name, OWNER) for name in chosen_collections(services, collection)]
+    with read_session():
+        found = [
+            collection_status(services, name, OWNER) for name in chosen_collections(services, collection)
+        ]
     if as_json:
         print_json({"home": printable(str(home.path)), "collections": found})
         return
@@ -90,11 +95,15 @@ def status(collection: str | None, as_json: bool) -> None:
             f"{item.documents:,}",
             f"{item.with_vectors:,}",
             "due" if item.pending_writes else "done",
+            item.replica.state,
         )
         for item in found
     ]
-    print_table([("collection", "scheme", "backend", "documents", "with vectors", "background work"), *rows])
+    headings = "collection", "scheme", "backend", "documents", "with vectors", "background work", "replica"
+    print_table([headings, *rows])
     for item in found:
+        if item.backend != EMBEDDED and item.scheme == "sealed" and item.replica.state != "whole":
+            tell(f"{item.name}: {item.replica.description}")
         if item.shards:
             click.echo(printable(f"\nTopic shards of {item.name}:"))
             for number, shard in enumerate(item.shards, 1):
@@ -123,17 +132,19 @@ def status(collection: str | None, as_json: bool) -> None:
 @click.option("--refit", is_flag=True, help="Also make the topic shards or the vector space anew.")
 @click.option("--purge", is_flag=True, help="Also erase removed documents from the index now, not in a day.")
 def work(collection: str | None, refit: bool, purge: bool) -> None:
-    """Finish background work now: vectors, training and clearing up."""
+    """Finish background work now: the replica, vectors, training and clearing up."""
     from edge_gateway.cli.output import progress_bar
 
     services = open_services(with_models=True)
     for name in chosen_collections(services, collection):
-        services.jobs.work(name, refit=refit, purge=purge, progress=progress_bar)
+        services.jobs.work(name, refit=refit, purge=purge, checks_replica=True, progress=progress_bar)
 
 
 @cli.command("accept-rollback")
 @click.confirmation_option(prompt="Replaced and removed documents can then come back unnoticed. Go on?")
 def accept_rollback() -> None:
     """Trust the backend as it is now, after you restored or replaced it."""
-    open_registry().freshness.forget_everything()
+    registry = open_registry()
+    registry.copies.discard_all()
+    registry.freshness.forget_everything()
     click.echo("The backend's present state is accepted. Restart any running gateway.")

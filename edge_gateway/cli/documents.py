@@ -162,7 +162,7 @@ def get(document_id: str, collection: str, user: str | None, as_json: bool) -> N
     errors = []
     for spelling in _spellings(document_id):
         try:
-            document = services.documents.get(spelling, collection, reader)
+            document = services.documents.read(spelling, collection, reader, with_original=not as_json)
         except NotFoundError as error:
             errors.append(error)
         else:

@@ -52,6 +52,7 @@ def print_explanation(explanation: Explanation) -> None:
         if rows:
             click.echo(f"\n{heading}:")
             print_table(rows, "  ")
+    click.echo(f"\nReplica: {explanation.replica}")
 
 
 def _describe(call: BackendCall) -> list[tuple[str, str]]:

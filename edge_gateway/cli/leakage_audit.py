@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from edge_gateway.cli.options import cli, collection_option, json_option, open_registry
+from edge_gateway.cli.options import cli, collection_option, json_option, open_services
 
 if TYPE_CHECKING:
     from edge_gateway.evaluation.leakage.report import Audit
@@ -25,23 +25,25 @@ _EXAMPLES = 15
 )
 @json_option
 def audit(collection: str, references: tuple[Path, ...], as_json: bool) -> None:
-    """Show what a collection's host holds, and how many words it could guess."""
+    """Show what a collection's host holds, and how many words and queries it could guess."""
+    from edge_gateway.accounts.access import OWNER
     from edge_gateway.cli.output import print_json, progress_bar, tell
     from edge_gateway.evaluation.leakage import report
     from edge_gateway.ingest.files import ReadOptions, parse_all
     from edge_gateway.ingest.folders.walk import FileWalk
 
-    registry = open_registry()
+    services = open_services()
     with progress_bar("Reading the reference", "bytes") as progress:
-        files = FileWalk(references, [registry.home.path]).read(ReadOptions(), progress)
+        files = FileWalk(references, [services.home.path]).read(ReadOptions(), progress)
         reference = parse_all(files, ReadOptions()) if references else None
-        found = report.audit(registry.open(collection), reference)
+        found = report.audit(services.collections.open(collection, OWNER), reference, progress_bar)
     if as_json:
         print_json(found)
         return
     for problem in found.problems:
         tell(f"{problem.outcome}: {problem.name}: {problem.reason}")
     _print_audit(found)
+    _print_recovery(found)
 
 
 def _print_audit(found: "Audit") -> None:
@@ -77,3 +79,19 @@ def _print_audit(found: "Audit") -> None:
         )
         examples = guessing.guesses[:: max(guessing.tokens // _EXAMPLES, 1)][:_EXAMPLES]
         print_table([(item.token, item.guess, "right" if item.right else "wrong") for item in examples], "  ")
+
+
+def _print_recovery(found: "Audit") -> None:
+    from edge_gateway.cli.output import print_table
+
+    click.echo(f"\n{found.replica.description}")
+    if not found.query_recovery:
+        if found.scheme in ("sealed", "s3bd"):
+            click.echo("Give --reference to see how many queries a host that watches could name.")
+        return
+    click.echo(f"Of {found.query_recovery[0].queries} simulated searches, a host that watches could name:")
+    rows = [
+        (one.traffic, one.different, one.named, f"{one.share:.1%}", f"{one.chance:.1%}")
+        for one in found.query_recovery
+    ]
+    print_table([("traffic", "different result sets", "named", "share", "by chance"), *rows], "  ")

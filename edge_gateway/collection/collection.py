@@ -6,12 +6,13 @@ from itertools import islice
 
 from more_itertools import chunked
 
-from edge_gateway.backends.protocols import Backend
+from edge_gateway.backends.protocols import Backend, BlobStore
 from edge_gateway.base.documents import MAX_TEXT_BYTES, encode_id
 from edge_gateway.base.errors import IntegrityError, TooLargeError
 from edge_gateway.base.refs import Ref
 from edge_gateway.collection.contents import in_pack
 from edge_gateway.collection.journal import Journal
+from edge_gateway.collection.replica.keeping import Replica
 from edge_gateway.index.protocol import Layer, Request
 from edge_gateway.index.schemes import scheme_named
 from edge_gateway.index.sealed.index import FullIndex
@@ -29,6 +30,7 @@ from edge_gateway.vault.freshness import ROLLBACK_ADVICE, Freshness
 from edge_gateway.vault.leases import Lease
 from edge_gateway.vault.manifest import Kind, Manifest, ManifestStore
 from edge_gateway.vault.named_records import NamedRecords, NamedValue
+from edge_gateway.vault.replica.copies import Copies
 from edge_gateway.vault.vault import Vault, list_all
 
 _CHUNKS_PER_CALL = 512
@@ -39,14 +41,23 @@ _TEXT_BYTES_AT_ONCE = 16 << 20
 
 class Collection:
     def __init__(
-        self, name: str, spec: Spec, where: str, backend: Backend, freshness: Freshness, cache: Cache
+        self,
+        name: str,
+        spec: Spec,
+        where: str,
+        backend: Backend,
+        blobs: BlobStore,
+        freshness: Freshness,
+        cache: Cache,
+        copies: Copies,
     ) -> None:
+        """`blobs` are the backend's, with the replica in front if it may have one."""
         self.spec = spec
         self.where = where
         self.name = name
         self.scheme = spec.scheme
         self.analyzer = analyzer.analyzer_for(spec.stemmer)
-        self.vault = Vault(name, spec.id, spec.generation, Key(spec.key), backend.blobs, freshness, cache)
+        self.vault = Vault(name, spec.id, spec.generation, Key(spec.key), blobs, freshness, cache)
         self.manifests = ManifestStore(self.vault)
         self.index = scheme_named(spec.scheme).open(self.manifests, backend, self._bags)
         self.full_index = FullIndex(self.manifests) if spec.index >= FULL_INDEX else None
@@ -56,6 +67,7 @@ class Collection:
         self.records = RecordStore(self.vault)
         if self.full_index:
             self.records = PackedRecords(self.vault, self.full_index.packs, self._is_in_use)
+        self.replica = Replica(self.manifests, copies, self.current, spec)
         self.journal = Journal(self.vault)
         self.word_lists = WordLists(self.manifests)
         self.layout = NamedValue(self.manifests, Kind.LAYOUT)
@@ -222,6 +234,7 @@ class Collection:
 
     def destroy(self) -> None:
         """Delete all of this generation. Only for one that a committed catalogue has let go."""
+        self.replica.discard()
         self.index.drop()
         labels = (listed.label for listed in list_all(self.vault.blobs, f"{self.vault.prefix}/"))
         for some in chunked(labels, _DELETED_PER_CALL):

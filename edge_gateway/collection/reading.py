@@ -33,10 +33,12 @@ def no_such_document(collection: str, document_id: str) -> NotFoundError:
     return NotFoundError(f"There is no document {document_id!r} in the collection {collection!r}.")
 
 
-def read_document(collection: Collection, user: User, document_id: str) -> tuple[Card, FileDocument]:
+def read_document(
+    collection: Collection, user: User, document_id: str, *, with_original: bool = True
+) -> tuple[Card, FileDocument]:
     """For a user, and so as `for_handing_out` makes it."""
-    card, document = _read_as_stored(collection, user, document_id)
-    return card, for_handing_out(document)
+    card, document = _read_as_stored(collection, user, document_id, with_original=with_original)
+    return card, for_handing_out(document) if with_original else document
 
 
 def for_handing_out(document: FileDocument) -> FileDocument:
@@ -47,19 +49,25 @@ def for_handing_out(document: FileDocument) -> FileDocument:
     return replace(document, original=source_with_readers(document.original or b"", readers))
 
 
-def _read_as_stored(collection: Collection, user: User, document_id: str) -> tuple[Card, FileDocument]:
+def _read_as_stored(
+    collection: Collection, user: User, document_id: str, *, with_original: bool = True
+) -> tuple[Card, FileDocument]:
     while True:  # Once more for each time that it is replaced while being read.
         ref, card = readable_card(collection, user, document_id)
-        if document := read_whole(collection, {ref.key: card}).get(ref.key):
+        if document := read_whole(collection, {ref.key: card}, with_originals=with_original).get(ref.key):
             return card, document
 
 
-def read_whole(collection: Collection, cards: Mapping[str, Card]) -> dict[str, FileDocument]:
+def read_whole(
+    collection: Collection, cards: Mapping[str, Card], *, with_originals: bool = True
+) -> dict[str, FileDocument]:
     """By key. A version that has been superseded meanwhile is left out."""
     texts = collection.whole(Part.TEXT, cards)
     apart = {key: card for key, card in cards.items() if card.version.original_bytes is not None}
-    originals = {ref: text for ref, text in texts.items() if ref.key not in apart}
-    originals |= collection.whole(Part.ORIGINAL, apart)
+    originals: dict[Ref, bytes | None] = dict.fromkeys(texts)
+    if with_originals:
+        originals = {ref: text for ref, text in texts.items() if ref.key not in apart}
+        originals |= collection.whole(Part.ORIGINAL, apart)
     return {
         key: FileDocument(
             id=card.id,

@@ -2,11 +2,13 @@
 
 import threading
 import time
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from edge_gateway.backends.errors import BackendError
-from edge_gateway.backends.protocols import Backend
+from edge_gateway.backends.protocols import Backend, BlobStore
 from edge_gateway.base.children import Children
+from edge_gateway.base.config import EMBEDDED
 from edge_gateway.base.documents import check_name
 from edge_gateway.base.errors import ConfigError, FormatError, NotFoundError, RootKeyError
 from edge_gateway.base.failures import EXPECTED
@@ -30,6 +32,9 @@ from edge_gateway.vault.catalogue import (
 from edge_gateway.vault.connecting import connect, describe
 from edge_gateway.vault.freshness import Freshness
 from edge_gateway.vault.key_source import KeySource
+from edge_gateway.vault.replica.blobs import ReplicatedBlobs
+from edge_gateway.vault.replica.copies import Copies
+from edge_gateway.vault.replica.session import read_session
 from edge_gateway.vault.tap import tapped
 
 RECHECK_SECONDS = 5.0
@@ -65,6 +70,8 @@ class CollectionRegistry:
         self.keys = keys
         self._lock = threading.RLock()
         self._backends: dict[str, Backend] = {}
+        self.copies = Copies(home)
+        self._replicated: dict[str, ReplicatedBlobs] = {}
         self._open: dict[str, tuple[Collection, float]] = {}
         self._listed: dict[str, float] = {}
         self._queues: dict[tuple[str, str], WriteQueue[Any, Any]] = {}
@@ -140,6 +147,7 @@ class CollectionRegistry:
             raise missing_collection(name, describe(backend))
         entry = self._follow(name, CatalogueEntry(spec, backend, contents)) if spec else None
         if known_id and (entry is None or entry.spec.id != known_id):
+            self.copies.discard(known_id)
             self.freshness.forget_collection(name, known_id)
         if entry and entry.spec.id != known_id:
             self.freshness.remember_collection(name, entry.spec.id)
@@ -157,7 +165,8 @@ class CollectionRegistry:
     def collection(self, name: str, spec: Spec, backend: str) -> Collection:
         if spec.index > FULL_INDEX:
             raise FormatError(f"The collection {name!r} has index format {spec.index}. Upgrade Edge Gateway.")
-        return Collection(name, spec, backend, self.backend(backend), self.freshness, self._cache)
+        adapter, blobs = self.backend(backend), self._blobs(backend)
+        return Collection(name, spec, backend, adapter, blobs, self.freshness, self._cache, self.copies)
 
     def current_generation(self, name: str, entry: CatalogueEntry) -> Collection:
         collection = self.collection(name, entry.spec, entry.backend)
@@ -184,7 +193,7 @@ class CollectionRegistry:
             return [name for name in self.freshness.collections() if config.backend_of(name) == backend]
 
         self.require_root_key()
-        return Catalogue(self.backend(backend).blobs, self.keys, self.freshness, describe(backend), expected)
+        return Catalogue(self._blobs(backend), self.keys, self.freshness, describe(backend), expected)
 
     def backend(self, reference: str) -> Backend:
         with self._lock:
@@ -198,10 +207,29 @@ class CollectionRegistry:
     def close(self) -> None:
         with self._lock:
             self._open.clear()
+            while self._replicated:
+                self._replicated.popitem()[1].close()
             while self._backends:
                 self._backends.popitem()[1].close()
             self.freshness.close()
             self.helpers.close()
+
+    def _blobs(self, reference: str) -> BlobStore:
+        config = self.home.config
+        is_remote = reference != EMBEDDED and config.backend_named(reference).url != EMBEDDED
+        blobs = self.backend(reference).blobs
+        if config.search.replica == "off" or not (is_remote or config.search.replica == "on"):
+            return blobs
+        with self._lock:
+            if reference not in self._replicated:
+                self._replicated[reference] = ReplicatedBlobs(blobs, reference, self.copies, self._catch_up)
+            return self._replicated[reference]
+
+    def _catch_up(self) -> None:
+        """When the timer has seen a change, so that the next search finds the replicas ready."""
+        for collection, _ in list(self._open.values()):
+            with suppress(*EXPECTED), read_session():
+                collection.replica.status()
 
     def _follow(self, name: str, entry: CatalogueEntry) -> CatalogueEntry | None:
         """From the entry that a move left behind to the current one. `None` if it has been dropped."""

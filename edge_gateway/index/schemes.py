@@ -76,7 +76,8 @@ def _on_vectors(kind: type[Space], noise: float, most_documents: int, also_learn
 SCHEMES = {
     "sealed": Scheme(
         _open_sealed,
-        "counts and size classes at rest, and while it watches, which pages and records are read",
+        "counts and size classes at rest, and while it watches, what is written."
+        " Unless the replica is whole, it also learns which pages and records are read",
     ),
     "s3bd": Scheme(
         _open_s3bd,

@@ -57,6 +57,7 @@ class Runner:
 
     def run(self, *, refit: bool = False, purge: bool = False) -> None:
         """Raises `LeaseHeldError` if there is work, and another gateway is at it."""
+        self._collection.replica.keep_up()
         with self._lease:
             if is_thorough := self._collection.is_due_a_check():
                 self._collection.sweep(self._lease)
@@ -93,6 +94,7 @@ class Runner:
 
     def _maintain(self) -> None:
         self._collection.index.maintain(self._lease)
+        self._collection.replica.keep_up()
 
     def _pending(self) -> int:
         return sum(len(entry.steps) for entry in self._collection.journal.entries() if entry.settled)

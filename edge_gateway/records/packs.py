@@ -17,6 +17,7 @@ from edge_gateway.base.refs import Ref
 from edge_gateway.records.cards import Card, Version
 from edge_gateway.records.store import RecordStore
 from edge_gateway.vault.commit_point import attempts
+from edge_gateway.vault.replica.session import direct
 from edge_gateway.vault.vault import Vault, swap
 
 LONGEST_ON_CARD = 8 << 10
@@ -80,10 +81,10 @@ class PackedRecords(RecordStore):
         return label, self._cards.seal(label.encode(), compressed, fine=True)
 
     def cards(self, refs: Sequence[Ref]) -> dict[Ref, Card]:
-        return self._read(self.locate(refs)) if refs else {}
+        return self.in_packs(self.locate(refs)) if refs else {}
 
     def stored(self, versions: Sequence[tuple[str, Version]]) -> list[Ref]:
-        return list(self._read({Ref(key, version.revision): version.pack for key, version in versions}))
+        return list(self.in_packs({Ref(key, version.revision): version.pack for key, version in versions}))
 
     def fetch_openings(self, refs: Sequence[Ref]) -> tuple[dict[Ref, Card], dict[Ref, bytes]]:
         """A text that is not on its card is left to a later call."""
@@ -99,7 +100,18 @@ class PackedRecords(RecordStore):
         for some in chunked(erased, _PACKS_AT_ONCE):
             self._erase({pack: erased[pack] for pack in some})
 
-    def _read(self, packs: Mapping[Ref, int]) -> dict[Ref, Card]:
+    def keep_only(self, packs: Mapping[Ref, int]) -> None:
+        """Write these packs anew without any other version."""
+        kept = {ref.revision for ref in packs}
+        numbers = list(set(packs.values()))
+        labels = list(map(self._label, numbers))
+        found = zip(numbers, labels, self._blobs.get(labels), strict=True)
+        others = {pack: self._open(label, sealed).keys() - kept for pack, label, sealed in found if sealed}
+        if erased := {pack: revisions for pack, revisions in others.items() if revisions}:
+            self._erase(erased)
+
+    def in_packs(self, packs: Mapping[Ref, int]) -> dict[Ref, Card]:
+        """Those that are in the packs given for them."""
         wanted: dict[str, list[Ref]] = defaultdict(list)
         labels = {pack: self._label(pack) for pack in set(packs.values())}
         for ref, pack in packs.items():
@@ -118,7 +130,9 @@ class PackedRecords(RecordStore):
             labels = list(map(self._label, erased))
             emptied = []
             swaps = {}
-            for pack, label, sealed in zip(erased, labels, self._blobs.get(labels), strict=True):
+            with direct():  # The swap is against the backend's own bytes.
+                stored = self._blobs.get(labels)
+            for pack, label, sealed in zip(erased, labels, stored, strict=True):
                 if sealed is None:
                     continue
                 try:

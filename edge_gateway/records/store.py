@@ -46,6 +46,9 @@ class RecordStore:
         self.shelves = {part: Shelf(vault, part.name.lower(), part.value) for part in Part}
         self._cards = self.shelves[Part.CARD]
 
+    def label(self, part: Part, ref: Ref, chunk: int) -> str:
+        return self.shelves[part].label(_place(ref, chunk))
+
     def seal_card(self, ref: Ref, card: Card) -> tuple[str, bytes]:
         """It is bound to its label, which stands for its place, so it opens even if the index is lost."""
         label = self._cards.label(_place(ref))
@@ -141,7 +144,7 @@ class RecordStore:
             Part.VECTORS: 1,
         }
         ref = Ref(key, version.revision)
-        return [self.shelves[part].label(_place(ref, n)) for part in counts for n in range(counts[part])]
+        return [self.label(part, ref, n) for part in counts for n in range(counts[part])]
 
     def _delete_labels(self, labels: Iterable[str]) -> None:
         if listed := list(labels):

@@ -101,6 +101,8 @@ class Explanation(Struct, frozen=True):
     milliseconds: dict[str, float]
     sent: list[BackendCall]
     """Every request, in order. One that may name words of forbidden documents is only `withheld`."""
+    replica: str = "off"
+    """Its state for this search: off, filling, whole or behind."""
 
 
 class SearchResults(Struct, frozen=True, omit_defaults=True):

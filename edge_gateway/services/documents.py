@@ -13,6 +13,7 @@ from edge_gateway.collection.registry import CollectionRegistry
 from edge_gateway.collection.removing import OldCopies
 from edge_gateway.ingest.folder_rights.managing import note_own_readers, policy_store
 from edge_gateway.services.collections import OpenCollections
+from edge_gateway.vault.replica.session import read_session
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,15 @@ class DocumentService:
         """Add one document, or raise. Return whether anything changed."""
         return self._collections.writer(collection, user, create=True).put(document)
 
-    def read(self, document_id: str, collection: str, user: User) -> FileDocument:
+    @read_session()
+    def read(
+        self, document_id: str, collection: str, user: User, *, with_original: bool = True
+    ) -> FileDocument:
+        """The replica has no originals, so the host sees one being fetched."""
         opened = self._collections.open(collection, user)
         if opened.searcher.upstream:
             opened.searcher.upstream.refresh(document_id)
-        _, document = read_document(opened.collection, user, document_id)
+        _, document = read_document(opened.collection, user, document_id, with_original=with_original)
         self._audit_log.record(user, "read", collection, [document_id])
         return document
 

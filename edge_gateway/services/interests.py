@@ -10,6 +10,7 @@ from edge_gateway.learned.interests.history import HistoryFile
 from edge_gateway.search.present.interests import Interests, summarise
 from edge_gateway.search.present.saved_searches import SavedSearches
 from edge_gateway.services.collections import OpenCollections
+from edge_gateway.vault.replica.session import read_session
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class InterestService:
     _histories: HistoryFile
     _audit_log: AuditLog
 
+    @read_session()
     def feedback(self, search_id: str, document_id: str, dwell_seconds: float | None, user: User) -> bool:
         """Return False if the user has switched learning off."""
         opened = self._collections.open_searched(search_id, user)
@@ -29,9 +31,11 @@ class InterestService:
             return False
         query = self._saved_searches.load(search_id, user.name, opened.searcher.sealer).query
         opened.history.record(user.name, search_id, query, document_id, described)
-        self._home.signal_work()
+        if not opened.collection.replica.is_wanted:  # Else the runner's requests would tell of the click.
+            self._home.signal_work()
         return True
 
+    @read_session()
     def summary(self, collection: str, user: User) -> Interests:
         opened = self._collections.open(collection, user)
         summary = summarise(opened.collection, opened.knowledge.current(), opened.history, user)

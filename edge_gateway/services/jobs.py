@@ -21,15 +21,25 @@ class JobService:
     _saved_searches: SavedSearches
 
     def work(
-        self, collection: str, *, refit: bool = False, purge: bool = False, progress: Progress = silent
+        self,
+        collection: str,
+        *,
+        refit: bool = False,
+        purge: bool = False,
+        checks_replica: bool = False,
+        progress: Progress = silent,
     ) -> None:
         """All that is due: the runner's pass, and the clearing up around it."""
         opened = self._collections.get(collection)
+        replica = opened.collection.replica
+        replica.discard_predecessors()
+        replica.tend(progress, checks=checks_replica or purge)  # First, for vectors can take days.
         if opened.searcher.upstream:
             opened.searcher.upstream.tend()
         retry_erasures(self._registry, opened.collection)
         opened.forgetting.run()
         self.run_pass(opened, refit=refit, purge=purge, progress=progress)
+        replica.tidy(at_once=purge)
         self._saved_searches.expire()
 
     def run_pass(

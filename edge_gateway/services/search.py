@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import msgspec
+
 from edge_gateway.accounts.access import User
 from edge_gateway.accounts.audit_log import AuditLog
 from edge_gateway.learned.interests.history import History, HistoryFile
@@ -11,6 +13,7 @@ from edge_gateway.search.results import SearchResults
 from edge_gateway.search.scope import Scope, checked_filters
 from edge_gateway.services.collections import OpenCollections
 from edge_gateway.text.folding import fold
+from edge_gateway.vault.replica.session import read_session
 
 _OWN_SUGGESTIONS = 3
 _VISITS_CONSIDERED = 100
@@ -24,6 +27,13 @@ class SearchService:
 
     def run(self, request: SearchRequest, collection: str, user: User) -> SearchResults:
         """A request with a `search_id` keeps the collection and the filters of that search."""
+        with read_session() as session:
+            results = self._run(request, collection, user)
+        if session.warning:
+            return msgspec.structs.replace(results, warnings=[*results.warnings, session.warning])
+        return results
+
+    def _run(self, request: SearchRequest, collection: str, user: User) -> SearchResults:
         if request.search_id:
             opened = self._collections.open_searched(request.search_id, user)
             results = opened.searcher.resume(request.search_id, request, Scope(opened.collection, user))
@@ -36,6 +46,7 @@ class SearchService:
         self._audit_log.record(user, "search", opened.collection.name, [hit.id for hit in results.hits])
         return results
 
+    @read_session()
     def suggest(self, text: str, collection: str, user: User) -> list[str]:
         opened = self._collections.open(collection, user)
         own = self._earlier_queries(text, opened.history, user)[:_OWN_SUGGESTIONS]
@@ -43,6 +54,7 @@ class SearchService:
         self._audit_log.record(user, "suggest", collection)
         return list(dict.fromkeys([*own, *completed]))[:SUGGESTIONS]
 
+    @read_session()
     def marks(self, search_id: str, text: str, user: User) -> list[tuple[int, int]]:
         opened = self._collections.open_searched(search_id, user)
         return opened.searcher.marks(search_id, text, Scope(opened.collection, user))

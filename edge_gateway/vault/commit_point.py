@@ -19,6 +19,7 @@ from edge_gateway.backends.errors import BackendError
 from edge_gateway.backends.protocols import BlobStore
 from edge_gateway.base.errors import ConflictError, IntegrityError
 from edge_gateway.vault.freshness import ROLLBACK_ADVICE, Freshness, Position
+from edge_gateway.vault.replica.session import direct
 from edge_gateway.vault.vault import swap
 
 if TYPE_CHECKING:
@@ -104,7 +105,8 @@ class CommitPoint(ABC, Generic[S]):
             if (pause := next(pauses, None)) is None:
                 raise self._refusal(state, seen) if state and state.sealed else self._missing()
             time.sleep(pause)
-            state = self._opened(self.blobs.get([self.label])[0])
+            with direct():
+                state = self._opened(self.blobs.get([self.label])[0])
         if state.serial > seen.serial:
             self._remember(state)
         self.latest = state

@@ -7,7 +7,7 @@ import os
 import time
 from collections.abc import Callable
 from enum import Enum
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import msgspec
 from msgspec import Struct
@@ -116,15 +116,38 @@ Amendment = Callable[[Manifest], object]
 """An edit or a check that is made in the same commit as another change."""
 
 
+class Follower(Protocol):
+    """The replica, which must have caught up with a manifest before a search reads by it."""
+
+    @property
+    def serves(self) -> bool: ...
+
+    def follow(self, manifest: Manifest) -> Manifest:
+        """Returns that one, or a newer one."""
+
+
 class ManifestStore(CommitPoint[Manifest]):
     def __init__(self, vault: Vault) -> None:
         self.vault = vault
         self.may_be_unwritten = False
         """Format 1 gave `s3bd` no manifest."""
+        self.follower: Follower | None = None
         self._own_subject = f"{vault.prefix} manifest"
         self._shelf = Shelf(vault, "manifest", "i")
         what = f"the index manifest of the collection {vault.name!r}"
         super().__init__(vault.blobs, self._shelf.label(_PLACE), vault.freshness, what)
+
+    def accept(self, sealed: bytes | None) -> Manifest:
+        manifest = super().accept(sealed)
+        return self.follower.follow(manifest) if self.follower else manifest
+
+    def presumed(self) -> Manifest | None:
+        """One to read by while asking whether it is current. Never where that could show the host a read."""
+        return None if self.follower and self.follower.serves else self.latest
+
+    def decode(self, sealed: bytes) -> Manifest:
+        """Whether or not it is current."""
+        return self._unseal(sealed)
 
     def create(self) -> None:
         """Safe to repeat."""

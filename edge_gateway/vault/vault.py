@@ -78,5 +78,11 @@ class Vault:
         self.prefix = Prf(self.derive("prefix"), 8)(b"")
         """Starts every label and index name of this generation."""
 
+    def over(self, blobs: BlobStore) -> "Vault":
+        """The same keys, for another store. It reads nothing from the cache, and adds nothing to it."""
+        return Vault(
+            self.name, self.collection_id, self.generation, self._key, blobs, self.freshness, Cache(0)
+        )
+
     def derive(self, *purpose: str) -> Key:
         return self._key.derive(str(self.generation), *purpose)

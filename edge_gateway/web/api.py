@@ -110,7 +110,7 @@ def add_document() -> Response:
 
 @blueprint.get("/documents/<id:id>")
 def get_document(id: str) -> Response:
-    document = services().documents.get(id, _collection(), user())
+    document = services().documents.read(id, _collection(), user(), with_original=flag("original"))
     return download(document) if flag("original") else reply(describe_document(document))
 
 

@@ -5,6 +5,7 @@ import hashlib
 import logging
 import time
 from collections.abc import Iterable
+from contextlib import ExitStack
 from functools import partial
 from importlib.resources import files
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
@@ -19,6 +20,7 @@ from edge_gateway.base.documents import MAX_ORIGINAL_BYTES
 from edge_gateway.base.errors import ThrottledError
 from edge_gateway.elastic.scrolls import Scrolls
 from edge_gateway.services.container import Services
+from edge_gateway.vault.replica.session import read_session
 from edge_gateway.web import api, es, health, page
 from edge_gateway.web.errors import Failure, describe
 from edge_gateway.web.metrics import Metrics
@@ -77,6 +79,8 @@ def create_app(services: Services, proxy_port: int | None = None) -> Flask:
     app.register_blueprint(es.blueprint)
     app.register_blueprint(health.blueprint)
     app.before_request(_start_clock)
+    app.before_request(_begin_reading)
+    app.teardown_request(_end_reading)
     app.after_request(_finish)
     app.register_error_handler(Exception, _fail)
     return app
@@ -93,6 +97,18 @@ def _proxy_at_root(
 
 def _start_clock() -> None:
     g.started = time.perf_counter()
+
+
+def _begin_reading() -> None:
+    """All that one request reads shares a session. A route that reads by POST begins its own."""
+    if request.method in ("GET", "HEAD"):
+        g.reading = ExitStack()
+        g.read_session = g.reading.enter_context(read_session())
+
+
+def _end_reading(error: BaseException | None) -> None:
+    if reading := g.pop("reading", None):
+        reading.close()
 
 
 def _finish(response: Response) -> Response:

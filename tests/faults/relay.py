@@ -1,6 +1,7 @@
-"""A relay on loopback in front of a real index server, which misbehaves as it is told."""
+"""A relay on loopback in front of a real index server, which notes requests and misbehaves as told."""
 
 import threading
+import time
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -13,11 +14,14 @@ class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         relay, body = self.server, self.rfile.read(int(self.headers["Content-Length"]))
         fault = relay.fault
+        relay.requests.append((self.path, body))
+        time.sleep(relay.delay)
         if fault == "down":
             return None
         if fault == "5xx":
             return self.send_error(502)
         reply = requests.post(relay.target + self.path, body, headers=dict(self.headers), timeout=60)
+        relay.received += len(reply.content)
         if fault == "slow":
             relay.mended.wait()
         if fault == "lost receipts" and self.path.endswith(_WRITES) and not relay.is_repeat(body):
@@ -43,6 +47,7 @@ class Relay(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url, self.target, self.fault = f"http://127.0.0.1:{self.server_port}", None, None
         self.mended, self.seen = threading.Event(), set()
+        self.requests, self.received, self.delay = [], 0, 0.0
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 
     def is_repeat(self, body):

@@ -44,6 +44,7 @@ def _hand_on_knowledge(
 ) -> None:
     """If the old generation is searched by meaning, the new one must be from its first moment."""
     opened = services.collections.assemble(target)
+    target.replica.tend(progress, checks=False)  # Its searches are hidden from its first moment too.
     try:
         learnt = KnowledgeStore(services.models, source.manifests).current().state
     except IntegrityError:  # The job runner learns it again.

@@ -94,6 +94,7 @@ class Generations:
             with registry.home.lock(f"{spec.id}-writes"):
                 entry = entry._replace(contents=lease.commit(let_go))
                 registry.freshness.raise_floors({spec.subject: spec.generation + 1})
+                registry.copies.discard(spec.id)
                 registry.freshness.forget_collection(self.name, spec.id)
             self.purge(entry, lease)
         with suppress(BackendError):  # Whoever makes a collection of this name there does it too.

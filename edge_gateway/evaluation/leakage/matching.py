@@ -5,6 +5,7 @@ with the other tokens as the word goes with their last round's guesses.
 """
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,9 @@ def guess_words(
 def _profile(lists: Sequence[Sequence[int]], documents: int) -> tuple[_Matrix, _Matrix]:
     """Each item's log odds of being in a document, and the correlation of each pair."""
     rows = np.repeat(np.arange(len(lists)), [len(docs) for docs in lists])
-    present: Any = csr_matrix((np.ones(len(rows)), (rows, np.concatenate(lists))), (len(lists), documents))
+    columns = np.fromiter(chain.from_iterable(lists), np.intp)
+    documents = max(documents, 1)
+    present: Any = csr_matrix((np.ones(len(rows)), (rows, columns)), (len(lists), documents))
     together = (present @ present.T).toarray() / documents
     rates = (together.diagonal() * documents + 0.5) / (documents + 1)
     spread = np.sqrt(rates * (1 - rates))

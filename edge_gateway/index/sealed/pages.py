@@ -76,15 +76,16 @@ class Pager:
 
         return fulfil(reading, fetch)
 
+    def fetch(self, pages: Sequence[Page], known: Sequence[File] = ()) -> dict[Page, bytes]:
+        """Those that the backend has, in one call, and not from the cache."""
+        labels = dict(sorted((self.keys(file.id).label(number), (file, number)) for file, number in pages))
+        found = zip(labels.values(), self._vault.blobs.get(list(labels)), strict=True)
+        return {page: self._unseal(page, sealed, known) for page, sealed in found if sealed is not None}
+
     def check(self, files: Sequence[File]) -> None:
-        """Every page, from the backend and not the cache."""
-        for file in files:
-            for numbers in chunked(range(file.pages), _PAGES_PER_CALL):
-                labels = {self.keys(file.id).label(number): number for number in numbers}
-                for label, sealed in zip(sorted(labels), self._vault.blobs.get(sorted(labels)), strict=True):
-                    if sealed is None:
-                        raise MissingPageError
-                    self._unseal((file, labels[label]), sealed, files)
+        for some in chunked(((file, n) for file in files for n in range(file.pages)), _PAGES_PER_CALL):
+            if len(self.fetch(some, files)) < len(some):
+                raise MissingPageError
 
     def delete(self, file: File) -> None:
         labels = sorted(map(self.keys(file.id).label, range(file.pages)))

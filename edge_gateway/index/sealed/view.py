@@ -113,7 +113,7 @@ class View:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        latest = store.manifests.latest
+        latest = store.manifests.presumed()
         self._checked = latest is None
         self.manifest = latest or store.manifests.read()
         self._layers: dict[Layer, _LayerView] = {}

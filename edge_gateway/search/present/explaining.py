@@ -10,6 +10,7 @@ from edge_gateway.search.scope import Scope
 from edge_gateway.search.trace import Trace
 from edge_gateway.search.understand.additions import visible_additions
 from edge_gateway.search.understand.context import Reading
+from edge_gateway.vault.replica.session import current_session
 from edge_gateway.vault.tap import Calls
 
 
@@ -29,6 +30,9 @@ def explain(
     interests = []
     if knowledge and trace.interest is not None:
         interests = topic_shares(topic_labels(scope.collection, scope.user, knowledge.topics), trace.interest)
+    replica = scope.collection.replica.status()
+    session = current_session()
+    calls = [*(session.calls if session else ()), *calls]
     sent = [BackendCall(name, msgspec.to_builtins(list(arguments))) for name, arguments in calls]
     if not (scope.collection.index.is_exact or scope.user.role == "admin"):
         sent = []  # Even their number tells whether any document has a word.
@@ -43,6 +47,7 @@ def explain(
         interests=interests,
         milliseconds=trace.milliseconds,
         sent=sent,
+        replica=replica.state,
     )
 
 

@@ -28,6 +28,7 @@ from edge_gateway.web.es.frame import (
     body,
     error_body,
     lines,
+    only_reading,
     parameters,
     raw_body,
     reply,
@@ -63,6 +64,7 @@ def delete(name: str, id: str) -> Response:
 
 
 @blueprint.get("/<index:name>/<any(_doc, _source):part>/<id:id>")
+@only_reading()
 def get(name: str, part: str, id: str) -> Response:
     (found,) = service().get(name, [(id, SourceFilter.of(source_option(parameters(*SOURCE_PARAMETERS))))])
     if part == "_source" and not found["found"]:
@@ -72,6 +74,7 @@ def get(name: str, part: str, id: str) -> Response:
 
 @blueprint.route("/_mget", methods=["GET", "POST"])
 @blueprint.route("/<index:name>/_mget", methods=["GET", "POST"])
+@only_reading()
 def get_many(name: str | None = None) -> Response:
     shown = source_option(parameters(*SOURCE_PARAMETERS))
     given = options(body(), "_mget", ("ids", "docs"))

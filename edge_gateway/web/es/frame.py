@@ -5,6 +5,7 @@ import binascii
 import json
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, cast
 
 import msgspec
@@ -16,6 +17,7 @@ from edge_gateway.elastic.api import ElasticApi
 from edge_gateway.elastic.errors import EsError, Json, choice, parse_json, unsupported
 from edge_gateway.elastic.filter_path import trimmed
 from edge_gateway.elastic.scrolls import Scrolls
+from edge_gateway.vault.replica.session import read_session
 from edge_gateway.web.bodies import read_body
 from edge_gateway.web.credentials import user_of_password, user_of_token
 from edge_gateway.web.current import services, user
@@ -92,6 +94,15 @@ def service() -> ElasticApi:
     asked = choice(request.headers.get(MEANING_HEADER, default), MEANING_HEADER, "on", "off", "true", "false")
     scrolls = cast(Scrolls, current_app.extensions["scrolls"])
     return ElasticApi(services(), scrolls, user(), asked in ("on", "true"), g.setdefault("warnings", []))
+
+
+@contextmanager
+def only_reading() -> Iterator[None]:
+    """For a route that changes nothing, whatever its method."""
+    with read_session() as session:
+        yield
+    if session.warning:
+        g.setdefault("warnings", []).append(session.warning)
 
 
 def reply(body: object, status: int = 200) -> Response:

@@ -13,6 +13,7 @@ from edge_gateway.web.es.frame import (
     body,
     error_body,
     lines,
+    only_reading,
     parameters,
     reply,
     service,
@@ -27,6 +28,7 @@ _TOTAL_AS_INT = "rest_total_hits_as_int"
 
 
 @blueprint.route("/<index:name>/_search", methods=["GET", "POST"])
+@only_reading()
 def search(name: str) -> Response:
     given = parameters("sort", "scroll", _TOTAL_AS_INT, *_OF_QUERY, *_AS_IN_BODY, *SOURCE_PARAMETERS)
     asked = _with_query(body(), given) | {key: given[key] for key in _AS_IN_BODY if key in given}
@@ -44,6 +46,7 @@ def search(name: str) -> Response:
 
 @blueprint.route("/_msearch", methods=["GET", "POST"])
 @blueprint.route("/<index:name>/_msearch", methods=["GET", "POST"])
+@only_reading()
 def search_many(name: str | None = None) -> Response:
     started = time.perf_counter()
     given = parameters(_TOTAL_AS_INT, "max_concurrent_searches")
@@ -67,12 +70,14 @@ def search_many(name: str | None = None) -> Response:
 
 
 @blueprint.route("/<index:name>/_count", methods=["GET", "POST"])
+@only_reading()
 def count(name: str) -> Response:
     return reply(service().count(name, _with_query(body(), parameters(*_OF_QUERY))))
 
 
 @blueprint.route("/_search/scroll", methods=["GET", "POST"])
 @blueprint.route("/_search/scroll/<scroll_id>", methods=["GET", "POST"])
+@only_reading()
 def scroll(scroll_id: str | None = None) -> Response:
     given = parameters("scroll", "scroll_id", _TOTAL_AS_INT)
     asked = given | options(body(), "scroll", ("scroll", "scroll_id"))

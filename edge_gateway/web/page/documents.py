@@ -21,7 +21,9 @@ _PART_CHARACTERS = 200_000
 def document() -> Response | str:
     collection = chosen_collection()
     search_id = request.args.get("search_id", "")
-    found = services().documents.read(request.args.get("id", ""), collection, user())
+    found = services().documents.read(
+        request.args.get("id", ""), collection, user(), with_original=flag("original")
+    )
     if flag("original"):
         return download(found)
     parts = _in_parts(found.text)

@@ -70,7 +70,8 @@ def search() -> tuple[str, int]:
     except EXPECTED as error:
         failure = describe(error)
         return render_template("search_failure.html", address=address, failure=failure), failure.status
-    scheme = services().collections.get(address.collection).collection.scheme
+    collection = services().collections.get(address.collection).collection
+    scheme = collection.scheme
     page = render_template(
         "results.html",
         address=address,
@@ -78,6 +79,7 @@ def search() -> tuple[str, int]:
         offset=offset,
         page=PAGE,
         scheme=scheme,
+        replica=collection.replica.status(),
         host_learns=scheme_named(scheme).host_learns,
     )
     return page, 200

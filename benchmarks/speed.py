@@ -5,6 +5,7 @@ scheme, on the embedded backend. Each ratio is to the better of the two engines.
 """
 
 import argparse
+import json
 import tempfile
 import time
 from contextlib import ExitStack, contextmanager
@@ -132,6 +133,42 @@ def _put(engine, index, source):
     engine.call("POST", f"/{index}/_doc", json=source)
 
 
+def vectors(home, corpus):
+    """An app's own. They are random, which is the worst case for a search that rules some out early."""
+    points = unit(np.random.default_rng(1).normal(size=(len(corpus) + 2 * _TIMED, 384))).astype(np.float32)
+    stored, asked = points[: len(corpus)], points[len(corpus) :]
+    driving.make_home(home)
+    with driving.serving(home) as server:
+        fields = {"text": {"type": "text"}, "vector": {"type": "dense_vector", "dims": 384}}
+        server.es.call("PUT", "/app", json={"mappings": {"properties": fields}})
+        for start in range(0, len(corpus), 2000):
+            lines = (
+                json.dumps({"index": {"_id": n}})
+                + "\n"
+                + json.dumps({"text": one.text, "vector": stored[n].tolist()})
+                for n, one in enumerate(corpus[start : start + 2000], start)
+            )
+            kind = {"Content-Type": "application/x-ndjson"}
+            server.es.call("POST", "/app/_bulk", data="\n".join(lines) + "\n", headers=kind)
+        driving.run(home, "work")
+        texts, found = corpora.queries(corpus, len(asked)), {}
+
+        def nearest(number):
+            knn = {"field": "vector", "query_vector": asked[number].tolist(), "k": 10}
+            found[number] = server.es.ask("app", {"knn": knn, "_source": ["text"]})
+            return found[number]
+
+        def by_words(number):
+            return server.es.ask("app", {"query": {"match": {"text": texts[number]}}, "_source": ["text"]})
+
+        report_race("ten hits", {"keyword": by_words, "knn": nearest}, range(len(asked)), _TIMED)
+        shares = [
+            np.isin([int(hit["_id"]) for hit in hits], (stored @ asked[n]).argsort()[-10:]).sum() / 10
+            for n, hits in found.items()
+        ]
+        print(f"  recall at ten: {np.mean(shares):.3f}. A worker's peak: {server.workers_megabytes():.0f} MB")
+
+
 def smart(home, corpus, *, with_stand_in=False):
     driving.make_home(home, with_vectors=True)
     driving.add(home, corpus)
@@ -184,6 +221,7 @@ def main():
     parts = {
         "keyword": lambda home, tar: keyword(home, passages(tar, 200_000)),
         "apps": lambda home, tar: apps(home, passages(tar, 100_000)),
+        "vectors": lambda home, tar: vectors(home, passages(tar, 100_000)),
         "whole": lambda home, tar: keyword(home, list(corpora.whole_rfcs(tar)), warming=500),
         "smart": lambda home, tar: smart(home, passages(tar, 20_000), with_stand_in=given.stand_in),
         "smart-200000": lambda home, tar: smart(home, passages(tar, 200_000), with_stand_in=True),

@@ -9,6 +9,7 @@ import dataclasses
 import inspect
 import re
 import tempfile
+from itertools import product
 from pathlib import Path
 
 import click
@@ -78,8 +79,10 @@ def setting_lines(path, kind):
 def route_lines():
     with tempfile.TemporaryDirectory() as home, edge_gateway.Gateway(home) as gateway:
         for rule in app_of(gateway).url_map.iter_rules():
-            path = re.sub(r"<[^>]*>", "*", rule.rule)
-            yield from (f"route {path} {method}" for method in rule.methods - {"OPTIONS"})
+            pieces = re.split(r"<any\((.*?)\):\w+>", rule.rule)
+            choices = (piece.split(", ") if n % 2 else [piece] for n, piece in enumerate(pieces))
+            paths = [re.sub(r"<[^>]*>", "*", path) for path in (rule.rule, *map("".join, product(*choices)))]
+            yield from (f"route {path} {method}" for path in paths for method in rule.methods - {"OPTIONS"})
 
 
 def surface():

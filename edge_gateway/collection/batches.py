@@ -16,10 +16,12 @@ from edge_gateway.base.documents import FileDocument, ordinary_source
 from edge_gateway.collection.collection import Collection
 from edge_gateway.collection.commit import Write, commit
 from edge_gateway.collection.journal import Step
+from edge_gateway.collection.layout import plan_in
 from edge_gateway.collection.packing import Packed, Unpacked, pack, pack_in
 from edge_gateway.collection.preparing import Checked
 from edge_gateway.index import tree
 from edge_gateway.index.fields import copies_of, metadata_terms
+from edge_gateway.index.mapped.plan import Indexed
 from edge_gateway.index.protocol import Change, Entry, Layer
 from edge_gateway.index.read_filter import reader_terms
 from edge_gateway.index.s3bd.compact import key_terms
@@ -99,17 +101,20 @@ class Batch(ABC):
         return sealed
 
 
-def new_batch(collection: Collection) -> Batch:
-    records = collection.records
-    return _PackedBatch(collection, records) if isinstance(records, PackedRecords) else _BagBatch(collection)
+def new_batch(collection: Collection, mapped_as: Collection | None = None) -> Batch:
+    """A copy is indexed by the mapping of its source, as that is copied last."""
+    if isinstance(records := collection.records, PackedRecords):
+        return _PackedBatch(collection, records, mapped_as or collection)
+    return _BagBatch(collection)
 
 
 class _PackedBatch(Batch):
     """For a full index. The whole batch is analysed at once."""
 
-    def __init__(self, collection: Collection, records: PackedRecords) -> None:
+    def __init__(self, collection: Collection, records: PackedRecords, mapped_as: Collection) -> None:
         super().__init__(collection)
         self._records = records
+        self._mapped_as = mapped_as
         self._placement = Placement()
         self._documents: list[Unpacked] = []
         self._meanings: dict[str, Meaning] = {}
@@ -118,7 +123,9 @@ class _PackedBatch(Batch):
     def start(self, helpers: Children) -> None:
         if self._documents:
             stemmer = self._collection.spec.stemmer
-            self._started = helpers.submit(partial(pack_in, documents=self._documents, stemmer=stemmer))
+            self._started = helpers.submit(
+                partial(pack_in, documents=self._documents, stemmer=stemmer, plan=self._plan())
+            )
 
     def commit(self, writes: Sequence[Write]) -> list[bool]:
         if not self._documents:
@@ -138,7 +145,11 @@ class _PackedBatch(Batch):
         if self._started:
             with suppress(EOFError, OSError):  # The helper has died, or could not start.
                 return self._started.result()
-        return pack(self._documents, self._collection.spec.stemmer)
+        return pack(self._documents, self._collection.spec.stemmer, self._plan())
+
+    def _plan(self) -> Sequence[Indexed]:
+        """By the manifest that planning has just read. An outdated plan costs time, and changes no answer."""
+        return plan_in(self._mapped_as.layout.read(self._mapped_as.manifests.latest))
 
     def _write(self, checked: Checked, old: Version | None, card: Card, *, is_copy: bool) -> Write:
         if len(checked.text) > MAX_TERMS:  # It may have too many, which must refuse it alone.

@@ -22,8 +22,12 @@ def in_pack(pack: int) -> tree.Term:
     return tree.Term("pack", f"{pack:x}")
 
 
+def source_of(card: Card, text: str, original: bytes | None) -> bytes | None:
+    """The document's `_source`, if it came by the Elasticsearch API."""
+    return None if card.unindexed is None else original or card.original or text.encode()
+
+
 def content_of(card: Card, text: str, source: bytes | None) -> Content:
-    """`source` is the document's `_source`, if it came by the Elasticsearch API."""
     metadata = {} if card.metadata == b"{}" else json.loads(card.metadata)
     terms = [source_terms.ANY_DOCUMENT, fields.copies_of(card.content), in_pack(card.version.pack)]
     filters = [
@@ -33,10 +37,9 @@ def content_of(card: Card, text: str, source: bytes | None) -> Content:
     values = [(columns.ID, card.id), (columns.STAMP, str(card.version.stamp))]
     values += [(columns.READERS, name) for name in allow_of(card.readers)]
     values += fields.exact_terms(fields.facet_values(metadata))
-    if source is None:
-        leaves = list(source_terms.leaves(ordinary_source(card.title, text, metadata)))
-    else:
-        leaves = list(source_terms.leaves(json.loads(source), card.unindexed or ()))
+    parsed = ordinary_source(card.title, text, metadata) if source is None else json.loads(source)
+    leaves = list(source_terms.leaves(parsed, card.unindexed or ()))
+    if source is not None:
         terms.append(source_terms.HAS_SOURCE)
     filters += [holder for name, _ in leaves for holder in _holders(name)]
 
@@ -48,10 +51,8 @@ def content_of(card: Card, text: str, source: bytes | None) -> Content:
         longest = max(longest, (len(spelling), path))
         if len(spelling) <= (source_terms.LONGEST_TEXT_AS_A_VALUE if is_searched else _LONGEST_KEYWORD):
             values.append((source_terms.column_of(path), spelling))
-        else:
-            terms.append(source_terms.has_long_value(path))
     terms.append(source_terms.is_main(longest[1]))
-    return Content(texts, filters + [(term.field, term.value) for term in terms], values)
+    return Content(texts, filters + [(term.field, term.value) for term in terms], values, parsed)
 
 
 @lru_cache(4096)

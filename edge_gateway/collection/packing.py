@@ -9,7 +9,8 @@ from typing import NamedTuple
 import msgspec
 
 from edge_gateway.base.children import Child
-from edge_gateway.collection.contents import content_of
+from edge_gateway.collection.contents import content_of, source_of
+from edge_gateway.index.mapped.plan import Indexed
 from edge_gateway.index.sealed.segment.building import Built, from_contents
 from edge_gateway.records.cards import Card
 from edge_gateway.records.packs import pack_cards
@@ -33,32 +34,32 @@ class Packed(NamedTuple):
     packs: dict[int, bytes]
 
 
-def pack(documents: Sequence[Unpacked], stemmer: str) -> Packed:
+def pack(documents: Sequence[Unpacked], stemmer: str, plan: Sequence[Indexed]) -> Packed:
     cards, contents = [], []
     for one in documents:
         card = one.card
-        data = one.text or card.text or b""
-        text = data.decode()
+        text = (one.text or card.text or b"").decode()
         if not (card.title or card.headline):
             card = msgspec.structs.replace(card, headline=headline(text, card.filename))
         cards.append(card)
-        source = None if card.unindexed is None else one.source or card.original or data
-        contents.append(content_of(card, text, source))
+        contents.append(content_of(card, text, source_of(card, text, one.source)))
     refs = [one.card.ref(one.key) for one in documents]
-    segment = from_contents(refs, [card.version.pack for card in cards], contents, analyzer_for(stemmer))
+    segment = from_contents(
+        refs, [card.version.pack for card in cards], contents, analyzer_for(stemmer), plan
+    )
     return Packed(segment, pack_cards(cards))
 
 
-def pack_in(child: Child, documents: Sequence[Unpacked], stemmer: str) -> Packed:
-    return msgspec.msgpack.decode(child.ask(msgspec.msgpack.encode((documents, stemmer))), type=Packed)
+def pack_in(child: Child, documents: Sequence[Unpacked], stemmer: str, plan: Sequence[Indexed]) -> Packed:
+    return msgspec.msgpack.decode(child.ask(msgspec.msgpack.encode((documents, stemmer, plan))), type=Packed)
 
 
 def main() -> None:
     gc.disable()  # Indexing makes millions of small objects, and no cycles.
     pipe = Connection(int(sys.argv[-1]))
     while pipe.poll(_IDLE_SECONDS):  # Or until the pipe closes.
-        documents, stemmer = msgspec.msgpack.decode(pipe.recv_bytes(), type=tuple[list[Unpacked], str])
-        pipe.send_bytes(msgspec.msgpack.encode(pack(documents, stemmer)))
+        task = msgspec.msgpack.decode(pipe.recv_bytes(), type=tuple[list[Unpacked], str, list[Indexed]])
+        pipe.send_bytes(msgspec.msgpack.encode(pack(*task)))
 
 
 if __name__ == "__main__":

@@ -28,8 +28,12 @@ class Keep:
 
 
 class Current(NamedTuple):
-    version: Version
+    card: Card
     read: Callable[[], FileDocument]
+
+    @property
+    def version(self) -> Version:
+        return self.card.version
 
 
 Decide = Callable[[Collection, Current | None], Document | Keep | None]
@@ -130,9 +134,7 @@ class Revision:
         _, decide, user = self._decisions[document_id]
         seen = card if card and user.may_read(card.readers) else None
         old = seen.version if seen else None
-        new = decide(
-            collection, Current(seen.version, partial(_read, collection, key, seen)) if seen else None
-        )
+        new = decide(collection, Current(seen, partial(_read, collection, key, seen)) if seen else None)
         if isinstance(new, Keep) or not (new or old):
             return Revised(old, old)
         if new is None:

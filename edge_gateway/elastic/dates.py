@@ -2,9 +2,10 @@
 
 import calendar
 import re
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
 from functools import lru_cache
+from zoneinfo import ZoneInfo
 
 DEFAULT_FORMAT = "strict_date_optional_time||epoch_millis"
 
@@ -30,6 +31,10 @@ _PLAIN = re.compile(r"\d{4}-\d\d-\d\d(?:T\d\d:\d\d:\d\d(?:\.\d{3})?Z?)?", re.ASC
 _NAMED = {
     "date": "yyyy-MM-dd",
     "basic_date": "yyyyMMdd",
+    "year": "yyyy",
+    "year_month": "yyyy-MM",
+    "year_month_day": "yyyy-MM-dd",
+    "date_hour_minute_second": "yyyy-MM-dd'T'HH:mm:ss",
     "date_time_no_millis": "yyyy-MM-dd'T'HH:mm:ssZ",
     "date_time": "yyyy-MM-dd'T'HH:mm:ss.SSSZ",
 }
@@ -39,10 +44,10 @@ _FIRST = {"month": 1, "day": 1, "hour": 0, "minute": 0, "second": 0, "microsecon
 _LAST = {"hour": 23, "minute": 59, "second": 59, "microsecond": 999_000}
 
 
-def parse(text: str, formats: str = DEFAULT_FORMAT, zone: timezone = UTC, *, round_up: bool = False) -> int:
+def parse(text: str, formats: str = DEFAULT_FORMAT, zone: tzinfo = UTC, *, round_up: bool = False) -> int:
     """With `round_up`, a time of day that is left out is taken at its latest."""
     if formats == DEFAULT_FORMAT and not round_up and _PLAIN.fullmatch(text):  # Five times sooner.
-        return _millis(datetime.fromisoformat(text).replace(tzinfo=UTC if text[-1] == "Z" else zone))
+        return millis_of(datetime.fromisoformat(text).replace(tzinfo=UTC if text[-1] == "Z" else zone))
     for name in formats.split("||"):
         if name in ("epoch_millis", "epoch_second"):
             if re.fullmatch(r"-?\d{1,15}(?:\.\d+)?", text):
@@ -55,11 +60,11 @@ def parse(text: str, formats: str = DEFAULT_FORMAT, zone: timezone = UTC, *, rou
             parts = {"year": 1970, **_FIRST, **(_LAST if round_up else {})} | {
                 k: int(v) for k, v in found.items()
             }
-            return _millis(datetime(**parts, tzinfo=zone))
+            return millis_of(datetime(**parts, tzinfo=zone))
     raise ValueError(f"it does not have the format [{formats}]")
 
 
-def parse_with_math(text: str, formats: str, zone: timezone, *, round_up: bool) -> int:
+def parse_with_math(text: str, formats: str, zone: tzinfo, *, round_up: bool) -> int:
     """As in `now-1d/d` or `2024-01-01||+1M`."""
     anchor, _, steps = ("", "", text[3:]) if text.startswith("now") else text.partition("||")
     if anchor == text:
@@ -71,34 +76,54 @@ def parse_with_math(text: str, formats: str, zone: timezone, *, round_up: bool) 
             _EPOCH + parse(anchor, formats, zone) * _MILLISECOND if anchor else datetime.now(UTC)
         ).astimezone(zone)
         for sign, count, unit, rounding in _STEP.findall(steps):
-            moment = _floor(moment, rounding) if rounding else _shifted(moment, int(sign + count), unit)
+            moment = floor(moment, rounding) if rounding else shifted(moment, int(sign + count), unit)
             if rounding and round_up:
-                moment = _shifted(moment, 1, rounding) - _MILLISECOND
+                moment = shifted(moment, 1, rounding) - _MILLISECOND
     except OverflowError:
         raise ValueError("it is out of range") from None
-    return _millis(moment)
+    return millis_of(moment)
 
 
-def parse_zone(text: str) -> timezone:
+def parse_zone(text: str) -> tzinfo:
     if text in ("Z", "UTC"):
         return UTC
     if not (match := re.fullmatch(r"([-+])(\d\d):?(\d\d)?", text)):
-        raise ValueError("a time zone must be an offset, such as +01:00")
+        try:
+            return ZoneInfo(text)
+        except (KeyError, OSError):
+            raise ValueError(
+                "a time zone must be an offset, such as +01:00, or a name such as Europe/Oslo"
+            ) from None
     return timezone(int(f"{match[1]}1") * timedelta(hours=int(match[2]), minutes=int(match[3] or 0)))
 
 
-def as_text(millis: int, formats: str = DEFAULT_FORMAT) -> str:
+def duration(text: str) -> int:
+    if not (match := re.fullmatch(r"([-+]?\d{1,9})(ms|[smhdw])", text)):
+        raise ValueError(f"[{text[:40]}] is no length of time, such as 10d")
+    return int(match[1]) * (1 if match[2] == "ms" else timedelta(**{_SPANS[match[2]]: 1}) // _MILLISECOND)
+
+
+def moment_of(millis: int, zone: tzinfo) -> datetime:
+    try:
+        return (_EPOCH + millis * _MILLISECOND).astimezone(zone)
+    except OverflowError:
+        raise ValueError("a date is out of range") from None
+
+
+def as_text(millis: int, formats: str = DEFAULT_FORMAT, zone: tzinfo = UTC) -> str:
     """In the first of the formats."""
     name = formats.partition("||")[0].removeprefix("strict_")
     if name in ("epoch_millis", "epoch_second"):
         return str(millis if name == "epoch_millis" else Decimal(millis) / 1000)
-    cycles, rest = divmod(millis, _CALENDAR_CYCLE)  # A `datetime` ends at the years 1 and 9999.
+    offset = 0 if zone is UTC else (moment_of(millis, zone).utcoffset() or timedelta()) // _MILLISECOND
+    hours, minutes = divmod(abs(offset) // 60_000, 60)
+    cycles, rest = divmod(millis + offset, _CALENDAR_CYCLE)  # A `datetime` ends at the years 1 and 9999.
     moment = _EPOCH + rest * _MILLISECOND
     year = moment.year + 400 * cycles
     shown = {
         **dict.fromkeys(("yyyy", "uuuu"), f"{year:04}" if 0 <= year <= 9999 else f"{year:+05}"),
         **dict(zip(("MM", "dd", "HH", "mm", "ss"), f"{moment:%m %d %H %M %S}".split(), strict=True)),
-        **dict.fromkeys(("Z", "X", "XXX"), "Z"),
+        **dict.fromkeys(("Z", "X", "XXX"), f"{'+-'[offset < 0]}{hours:02}:{minutes:02}" if offset else "Z"),
         "SSS": f"{millis % 1000:03}",
     }
     pieces = _pieces("date_time" if name in _OPTIONAL_TIME else name)
@@ -129,18 +154,20 @@ def _pieces(name: str) -> list[str]:
     return [match[0] for match in re.finditer(r"'[^']*'|([A-Za-z])\1*|.", _NAMED.get(name, name))]
 
 
-def _millis(moment: datetime) -> int:
+def millis_of(moment: datetime) -> int:
     return (moment - _EPOCH) // _MILLISECOND
 
 
-def _shifted(moment: datetime, count: int, unit: str) -> datetime:
+def shifted(moment: datetime, count: int, unit: str) -> datetime:
     if unit in _SPANS:
-        return moment + timedelta(**{_SPANS[unit]: count})
+        span = timedelta(**{_SPANS[unit]: count})
+        # A day is one of the calendar, and an hour is one that passes, whatever the clocks are set to.
+        return moment + span if unit in "wd" else (moment.astimezone(UTC) + span).astimezone(moment.tzinfo)
     year, month = divmod(12 * moment.year + moment.month - 1 + count * (12 if unit == "y" else 1), 12)
     return moment.replace(year, month + 1, min(moment.day, calendar.monthrange(year, month + 1)[1]))
 
 
-def _floor(moment: datetime, unit: str) -> datetime:
+def floor(moment: datetime, unit: str) -> datetime:
     cleared = list(_FIRST)["yMdhms".index({"w": "d", "H": "h"}.get(unit, unit)) :]
     moment = moment.replace(**{part: _FIRST[part] for part in cleared})  # type: ignore[arg-type]
     return moment - timedelta(days=moment.weekday()) if unit == "w" else moment

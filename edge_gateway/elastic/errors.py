@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from edge_gateway.base.errors import InputError
 from edge_gateway.base.json_size import require_few_values
+from edge_gateway.index.source_terms import NUMBER, spelling
 
 Json = dict[str, Any]
 Value = TypeVar("Value")
@@ -93,6 +94,12 @@ def whole(value: Any, what: str, least: int = 0) -> int:
     if not (text.isascii() and text.removeprefix("-").isdigit() and len(text) < 20 and int(text) >= least):
         raise illegal(f"[{what}] must be a whole number, {least} or more")
     return int(text)
+
+
+def number(value: Any, what: str) -> float:
+    if not (NUMBER.fullmatch(text := spelling(value)) and math.isfinite(float(text))):
+        raise illegal(f"[{what}] must be a number")
+    return float(text)
 
 
 def truth(value: Any, what: str) -> bool:

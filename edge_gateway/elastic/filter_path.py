@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from edge_gateway.elastic.mapping import matches
+from edge_gateway.elastic.fields import matches
 
 _Pattern = tuple[str, ...]
 _GONE = object()

@@ -12,8 +12,8 @@ import msgspec
 from edge_gateway.accounts.access import ALLOW_KEY, allow_of, source_with_readers
 from edge_gateway.base.documents import FileDocument, ordinary_source
 from edge_gateway.elastic.errors import Json, names, options, truth, unsupported
-from edge_gateway.elastic.fields import Comparable, Field
-from edge_gateway.elastic.mapping import Mapping, check_depth, matches
+from edge_gateway.elastic.fields import check_depth, matches
+from edge_gateway.elastic.schema.mapping import Mapping
 from edge_gateway.index.source_terms import leaves, spelling
 from edge_gateway.records.cards import Card
 
@@ -36,34 +36,16 @@ class Stored:
             encode_source(self.content) if is_ordinary else self.data, self.card.readers
         )
 
+    @property
+    def readers(self) -> list[str]:
+        return sorted(allow_of(self.card.readers))
+
     @cached_property
     def content(self) -> Json:
         """The source as it was stored. Its readers may be out of date, so it is never shown."""
         if self.card.unindexed is None:
             return ordinary_source(self.card.title, self.data.decode(), json.loads(self.card.metadata))
         return dict(json.loads(self.data))
-
-    @cached_property
-    def held(self) -> dict[str, list[Any]]:
-        """The values of each path."""
-        held = defaultdict(list)
-        for path, value in leaves(self.content, self.card.unindexed or ()):
-            if value is not None:
-                held[path].append(value)
-        held[ALLOW_KEY] = sorted(allow_of(self.card.readers))
-        held["_id"] = [self.card.id]
-        held["_doc"] = [self.card.version.stamp]
-        return held
-
-    def values(self, field: Field) -> list[Comparable]:
-        """Parsed once, however many clauses ask."""
-        if (values := self._parsed.get(field.name)) is None:
-            values = self._parsed[field.name] = list(field.values(self.held))
-        return values
-
-    @cached_property
-    def _parsed(self) -> dict[str, list[Comparable]]:
-        return {}
 
 
 def encode_source(source: Json) -> bytes:
@@ -131,6 +113,11 @@ class SourceFilter:
         if self.includes or self.excludes:
             return {"_source": self._kept(json.loads(stored.encoded_source), "", not self.includes)}
         return {"_source": msgspec.Raw(stored.encoded_source)}
+
+    def within(self, content: Json, path: str) -> Json:
+        """The same for one object of a nested field. The patterns name whole paths."""
+        is_included = not self.includes or _covers(self.includes, path)
+        return {"_source": self._kept(content, path, is_included)} if self.is_wanted else {}
 
     def _kept(self, value: Any, path: str, is_included: bool) -> Any:
         if isinstance(value, list):

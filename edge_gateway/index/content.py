@@ -1,6 +1,6 @@
 """A document as a full index takes it: its texts, its filter terms, and its values for the columns."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Text(NamedTuple):
@@ -19,3 +19,5 @@ class Content(NamedTuple):
     """Pairs of field and value."""
     values: list[tuple[str, str]]
     """Pairs of column and value."""
+    source: Any = None
+    """Its `_source`, parsed."""

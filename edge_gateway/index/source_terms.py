@@ -1,13 +1,11 @@
 """The filter terms that tell a document's fields apart, for the Elasticsearch API.
 
-They follow from the values alone, and a mapping says at the time of a query which to ask for. BM25 stays
-with the words of the whole document. The field `text` is often all of that, so it lists the words that it
-lacks and not those that it has.
+They follow from the values alone. They say which documents have a field, and keep a search by meaning to
+the fields that it names. The field `text` is often all of a document, so it lists the words that it lacks
+and not those that it has.
 """
 
-import hashlib
 import json
-import math
 import re
 from collections.abc import Collection, Iterator
 from typing import Any
@@ -17,7 +15,6 @@ from edge_gateway.text.analyzer import Analyzer, Bag
 
 BODY = "text"
 _HAS, _MAIN, NOT_IN_BODY = "has", "main", "not in text"
-_LONGEST_UNHASHED = 64
 LONGEST_TEXT_AS_A_VALUE = 256
 NUMBER = re.compile(r"\s*[-+]?(?:\d{1,400}\.?\d{0,400}|\.\d{1,400})(?:[eE][-+]?\d{1,3})?\s*", re.ASCII)
 
@@ -58,20 +55,6 @@ def is_main(path: str) -> tree.Term:
     return tree.Term(_MAIN, path)
 
 
-def has_value(path: str, value: str) -> tree.Term:
-    short = value if len(value) <= _LONGEST_UNHASHED else "#" + hashlib.sha256(value.encode()).hexdigest()
-    return tree.Term(f"value.{path}", short)
-
-
-def has_whole_part(path: str, number: int) -> tree.Term:
-    return tree.Term(f"number.{path}", str(number))
-
-
-def has_long_value(path: str) -> tree.Term:
-    """Matches the documents that have a value there which a full index leaves out of the column."""
-    return tree.Term("long", path)
-
-
 def column_of(path: str) -> str:
     return f"value.{path}"
 
@@ -104,10 +87,6 @@ def source_terms(
             continue
         text = spelling(value)
         longest = max(longest, (len(text), path))
-        if path != BODY or body is None or len(text) <= LONGEST_TEXT_AS_A_VALUE:
-            terms.append(has_value(path, text))
-        if NUMBER.fullmatch(text) and math.isfinite(float(text)):
-            terms.append(has_whole_part(path, int(text) if text.strip(" +-").isdigit() else int(float(text))))
         if path != BODY or body is None:
             bag = analyzer.analyze(text)
             if path == BODY:

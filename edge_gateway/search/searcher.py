@@ -23,7 +23,7 @@ from edge_gateway.search.present.saved_searches import SavedSearches, new_search
 from edge_gateway.search.profile import KEYWORD, SMART
 from edge_gateway.search.query import Matching, Query, Wording
 from edge_gateway.search.rank.keyword import in_keyword_order
-from edge_gateway.search.rank.ranking import Folding, Ranking, Window
+from edge_gateway.search.rank.ranking import Folding, Place, Ranking, Window
 from edge_gateway.search.rank.saed_as_printed import rank_as_printed
 from edge_gateway.search.request import MAX_DEPTH, MAX_LIMIT, SearchRequest
 from edge_gateway.search.results import Hit, SearchResults
@@ -90,33 +90,30 @@ class Searcher:
         return _results(search_id, ranking, hits, request, scope)
 
     def rank(
-        self, query: Query, bind: Callable[[QuerySet], Matching], scope: Scope, depth: int
-    ) -> tuple[str, Ranking]:
-        """A smart search's id and ranking, for a caller with conditions of its own, which `bind` gives."""
+        self, query: Query, bind: Callable[[QuerySet], Matching], scope: Scope
+    ) -> tuple[str, list[Place]]:
+        """A smart search's id and best places, for a caller whose own conditions `bind` gives."""
         knowledge = self.store.current()
         trace = Trace()
         start_encoding(query, SMART, knowledge, trace)
         self._weigh(query, SearchRequest(text=query.text), scope, knowledge, trace)
-        query = replace(query, matching=bind(trace.queries))
-        window = rank_by_meaning(query, SMART, scope, knowledge, trace)
-        is_whole = len(window.places) >= window.total
+        window = rank_by_meaning(replace(query, matching=bind(trace.queries)), SMART, scope, knowledge, trace)
+        # It is kept for feedback, which needs only its text.
         ranking = Ranking(
             query=query.text,
             wording=query.text,
-            matching=query.matching,
+            matching=Matching(()),
             filters=[],
             related={},
             places=window.places,
-            total=window.total,
-            is_whole=is_whole,
+            total=len(window.places),
+            is_whole=True,
             folding=None,
+            is_fixed=True,
         )
-        paging.reach(ranking, depth, scope)
-        # It is kept for feedback, which needs only its text.
-        kept = msgspec.structs.replace(ranking, matching=Matching(()), is_whole=True, is_fixed=True)
         search_id = new_search_id()
-        self._save(search_id, kept, scope)
-        return search_id, ranking
+        self._save(search_id, ranking, scope)
+        return search_id, window.places
 
     def related_words(self, text: str, scope: Scope) -> list[tuple[str, float]]:
         query = Query(text, Wording.of(text, scope.collection.analyzer), Matching(()))

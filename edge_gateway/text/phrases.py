@@ -110,6 +110,18 @@ def broken_words(text: str) -> Iterator[tuple[int, str]]:
         place += size
 
 
+def written_words(text: str) -> list[tuple[str, tuple[int, int]]]:
+    """Those that a full index has positions for, each with its start and end."""
+    tokens = list(TOKEN.finditer(fold_in_place(text)))
+    return list(
+        zip(
+            (_composed(token[0]) for token in tokens),
+            unfolded([one.span() for one in tokens], text),
+            strict=True,
+        )
+    )
+
+
 def _edge_words(first_run: str, last_run: str) -> tuple[str, str]:
     """The words with which a stretch starts and ends, if they are of a script that has spaces."""
     first = TOKEN.match(fold_in_place(first_run))

@@ -121,6 +121,8 @@ class Contents(State, kw_only=True):
     dropped: list[str] = msgspec.field(default_factory=list)
     """The ids of collections that were removed on purpose."""
     key_write: KeyWrite | None = None
+    names: bytes = b""
+    """The aliases and templates of the Elasticsearch API, in the catalogue of the default backend."""
 
     def retired_of(self, name: str) -> list[Retired]:
         return [one for one in self.retired if one.collection == name]

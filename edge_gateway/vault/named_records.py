@@ -56,9 +56,9 @@ class NamedRecords(Generic[Value]):
     def names(self, manifest: Manifest | None = None) -> list[Name]:
         return self._manifests.names(manifest or self._manifests.read(), self._kind)
 
-    def read(self) -> dict[Name, Value]:
-        """All that one manifest names. They are kept in memory until the next call."""
-        names = self.names()
+    def read(self, manifest: Manifest | None = None) -> dict[Name, Value]:
+        """All that one manifest names: that one, or a later. They are kept in memory until the next call."""
+        names = self.names(manifest)
         for _ in range(_ATTEMPTS):
             found = self.fetch(names)
             if len(found) == len(names):
@@ -171,8 +171,8 @@ class NamedValue:
         self.records = NamedRecords(manifests, kind, bytes)
         self._title = kind.title
 
-    def read(self) -> bytes | None:
-        return next(iter(self.records.read().values()), None)
+    def read(self, manifest: Manifest | None = None) -> bytes | None:
+        return next(iter(self.records.read(manifest).values()), None)
 
     def change(self, edit: Callable[[bytes | None], bytes | None]) -> None:
         """`edit` is called again if another writer comes first. `None` from it changes nothing."""

@@ -18,7 +18,7 @@ from werkzeug.routing import BaseConverter, PathConverter
 from edge_gateway.admin.health import check_ready
 from edge_gateway.base.documents import MAX_ORIGINAL_BYTES
 from edge_gateway.base.errors import ThrottledError
-from edge_gateway.elastic.scrolls import Scrolls
+from edge_gateway.elastic.contexts.store import Contexts
 from edge_gateway.services.container import Services
 from edge_gateway.vault.replica.session import read_session
 from edge_gateway.web import api, es, health, page
@@ -68,7 +68,7 @@ def create_app(services: Services, proxy_port: int | None = None) -> Flask:
         app.wsgi_app = partial(_proxy_at_root, app.wsgi_app, str(proxy_port))  # type: ignore[method-assign]
     app.url_map.merge_slashes = False
     app.extensions["services"] = services
-    app.extensions["scrolls"] = Scrolls(services.home.scrolls)
+    app.extensions["contexts"] = Contexts(services.home.scrolls)
     app.extensions["metrics"] = Metrics()
     app.extensions["readiness"] = Readiness(partial(check_ready, services))
     app.extensions["throttle"] = Throttle(services.home.config.server.requests_per_second)

@@ -6,7 +6,7 @@ import sys
 
 package = importlib.import_module(sys.argv[1])
 helpers = importlib.import_module(f"{sys.argv[1]}.helpers")
-if is_official := sys.argv[1] == "elasticsearch":
+if sys.argv[1] == "elasticsearch":
     client = package.Elasticsearch(os.environ["URL"], api_key=os.environ["TOKEN"], http_compress=True)
 else:
     client = package.OpenSearch(os.environ["URL"], http_auth=("app", os.environ["TOKEN"]))
@@ -35,14 +35,6 @@ assert hit["highlight"] == {"text": ["A <em>walrus</em> swam."]}
 assert client.msearch(body=[{"index": "notes"}, body])["responses"][0]["hits"]["total"]["value"] == 1
 assert helpers.reindex(client, "notes", "copy") == (1201, 0)
 assert client.indices.delete(index="copy")["acknowledged"]
-if is_official:
-    from elasticsearch import dsl
-
-    class Note(dsl.Document):
-        class Index:
-            name = "notes"
-
-    assert [note.tag for note in Note.search(using=client).query("match", text="walrus")] == ["d"]
 assert client.delete_by_query(index="notes", body={"query": {"term": {"tag": "a"}}})["deleted"] == 600
 assert client.count(index="notes")["count"] == 601
 client.indices.delete(index="notes")

@@ -87,7 +87,7 @@ class Copier:
         """Vectors come along, as they are slow to make. Concept entries are made again from them."""
         source = self.source
         target = self.target
-        batch = new_batch(target)
+        batch = new_batch(target, source)
         cards = source.with_meanings(cards)
         documents = read_whole(source, cards)
         long = [

@@ -10,19 +10,19 @@ _K1 = 1.2
 _B = 0.75
 
 # A length is kept in a byte: exact up to 40, and then with four significant bits.
-_LENGTHS = np.array([*range(32), *(24 + (8 + step << shift) for shift in range(28) for step in range(8))])
+LENGTHS = np.array([*range(32), *(24 + (8 + step << shift) for shift in range(28) for step in range(8))])
 _SHARES = np.arange(256, dtype=np.float32) / 255
 _TINY = np.float32(1e-30)
 ROUNDING = 1.0001
 
 
 def round_lengths(lengths: NDArray[np.uint32]) -> NDArray[np.uint8]:
-    return (np.searchsorted(_LENGTHS, lengths, side="right") - 1).astype(np.uint8)
+    return (np.searchsorted(LENGTHS, lengths, side="right") - 1).astype(np.uint8)
 
 
 def length_norms(average_length: float) -> NDArray[np.float32]:
     """The length's part of the denominator, for each rounded length."""
-    norms: NDArray[np.float32] = (_K1 * (1 - _B + _B * _LENGTHS / (average_length or 1))).astype(np.float32)
+    norms: NDArray[np.float32] = (_K1 * (1 - _B + _B * LENGTHS / (average_length or 1))).astype(np.float32)
     return norms
 
 

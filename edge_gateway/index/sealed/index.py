@@ -88,6 +88,9 @@ class FullIndex(SealedIndex):
 
     _hashes_terms = False
 
+    def remember_packs(self, packs: dict[Ref, int]) -> None:
+        self._store.remember_packs(packs)
+
     def packs(self, refs: Sequence[Ref]) -> dict[Ref, int]:
         """Where the records of these versions are. One that is not current may be left out."""
         known = self._store.packs

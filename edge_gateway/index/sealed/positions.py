@@ -136,7 +136,7 @@ def _in_a_row(words: Sequence[_Places]) -> Numbers:
     starts = _united(list(words[rarest].values()))
     for places in reversed(words[:rarest]):
         before = (
-            _common(starts[starts.searchsorted(np.uint32(n)) :] - np.uint32(n), own)
+            common(starts[starts.searchsorted(np.uint32(n)) :] - np.uint32(n), own)
             for n, own in places.items()
         )
         starts = _united(list(before))
@@ -147,19 +147,19 @@ def _in_a_row(words: Sequence[_Places]) -> Numbers:
     for number, places in enumerate(words):
         is_known = number <= rarest and all(places.keys() == {1} for places in words[: rarest + 1])
         ends = _united(
-            [(ends if is_known else _common(ends, own)) + np.uint32(n) for n, own in places.items()]
+            [(ends if is_known else common(ends, own)) + np.uint32(n) for n, own in places.items()]
         )
     return ends - np.uint32(1)
 
 
-def _common(some: Numbers, others: Numbers) -> Numbers:
+def common(some: Numbers, others: Numbers) -> Numbers:
     """Both are in order."""
     few, many = sorted((some, others), key=len)
     if not len(few):
         return few
     if len(few) * _LOPSIDED < len(many) or len(few) * _SPARSE < many[-1]:
-        common: Numbers = few[many.take(many.searchsorted(few), mode="clip") == few]
-        return common
+        shared: Numbers = few[many.take(many.searchsorted(few), mode="clip") == few]
+        return shared
     # A stretch at a time, so that the mask stays in the processor's cache.
     edges = np.arange(int(few[0]), int(few[-1]) + 1, _STRETCH).astype(np.uint32)
     is_there: Mask = np.zeros(_STRETCH, bool)

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import accumulate
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,18 +13,21 @@ from edge_gateway.base.arrays import Indices
 from edge_gateway.base.errors import FormatError
 from edge_gateway.index.sealed import bitsets, bm25
 from edge_gateway.index.sealed.bitsets import BLOCK, Bits, Mask
-from edge_gateway.index.sealed.pages import Pager
-from edge_gateway.index.sealed.reading import Extent, Reading
+from edge_gateway.index.sealed.reading import Extent, Reading, Result
 from edge_gateway.index.sealed.segment.format_1 import FirstSegment
 from edge_gateway.index.sealed.segment.layout import FORMAT
 from edge_gateway.index.sealed.segment.reader import Segment
 from edge_gateway.vault.manifest import File, SegmentInfo
 
 
+class Runner(Protocol):
+    def run(self, reading: Reading[Result], known: Sequence[File]) -> Result: ...
+
+
 class Snapshot:
     """Each segment starts at a multiple of 64, so that their bitmaps lie end to end."""
 
-    def __init__(self, infos: Sequence[SegmentInfo], pager: Pager, earlier: "Snapshot | None") -> None:
+    def __init__(self, infos: Sequence[SegmentInfo], pager: Runner, earlier: "Snapshot | None") -> None:
         """Fetches, in one call, the headers and deletion bitmaps that `earlier` does not have."""
         self.infos = infos
         self.segments: list[Segment] = []
@@ -40,6 +43,8 @@ class Snapshot:
         """Stands for it in the cache, without keeping it in memory."""
         self.derived: dict[Any, Any] = {}
         """What is too slow to make again for each search, however small the cache."""
+        self.mapped: dict[Any, Any] = {}
+        """The same, for the fields of a mapping."""
         self.live = np.zeros(self.size, dtype=bool)
         for number, info in enumerate(infos):
             live = self.live_in(number)

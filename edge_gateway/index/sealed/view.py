@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from edge_gateway.base.arrays import Indices
-from edge_gateway.base.errors import ConflictError
+from edge_gateway.base.errors import ConflictError, IntegrityError
 from edge_gateway.base.refs import Ref
 from edge_gateway.index import tree
 from edge_gateway.index.columns import ColumnType, Matched
@@ -20,7 +20,7 @@ from edge_gateway.index.sealed.matches import Listed, Matches
 from edge_gateway.index.sealed.nearest import nearest
 from edge_gateway.index.sealed.pages import MissingPageError
 from edge_gateway.index.sealed.postings import read_term
-from edge_gateway.index.sealed.reading import Page, Reading, fulfil, together
+from edge_gateway.index.sealed.reading import Extent, Page, Reading, fulfil, together
 from edge_gateway.index.sealed.segment.reader import Rows
 from edge_gateway.index.sealed.snapshot import Snapshot
 from edge_gateway.index.sealed.store import Store
@@ -187,6 +187,28 @@ class View:
     def snapshot(self, layer: Layer) -> Snapshot:
         return self._layer(layer).snapshot
 
+    def checked(self) -> "View":
+        """Its manifest is then known to be the current one."""
+        if not self._checked:
+            self.manifest, self._checked = self._store.manifests.read(), True
+            self._layers.clear()
+        return self
+
+    def is_outdated(self) -> bool:
+        """For one who has missed a page, which is the host's fault unless it is."""
+        return self._store.manifests.read().sealed != self.manifest.sealed
+
+    def missing(self) -> IntegrityError:
+        return self._store.pager.missing()
+
+    def extents(self, wanted: list[Extent]) -> list[bytes]:
+        """For a reader of a `snapshot` of a `checked` view. Raises `MissingPageError`."""
+
+        def read() -> Reading[list[bytes]]:
+            return (yield wanted)
+
+        return fulfil(read(), self._fetch)
+
     def retrying(self, read: Callable[[], Result]) -> Result:
         """A page that is missing under the current manifest is the host's fault. Otherwise it was merged."""
         for _ in range(_ATTEMPTS):
@@ -195,7 +217,7 @@ class View:
             except MissingPageError:
                 before, self.manifest = self.manifest, self._store.manifests.read()
                 if self.manifest.sealed == before.sealed:
-                    raise self._store.pager.missing() from None
+                    raise self.missing() from None
             except _OutdatedError:
                 pass
             self._checked = True

@@ -1,6 +1,6 @@
 """The Elasticsearch-compatible API, under `/es`."""
 
-from edge_gateway.web.es import documents, indices, searches
+from edge_gateway.web.es import by_query, cluster, documents, indices, inspecting, names, searches
 from edge_gateway.web.es.frame import blueprint
 
-__all__ = ["blueprint", "documents", "indices", "searches"]
+__all__ = ["blueprint", "by_query", "cluster", "documents", "indices", "inspecting", "names", "searches"]

@@ -18,8 +18,8 @@ from edge_gateway.elastic.errors import (
     options,
     parse_json,
 )
-from edge_gateway.elastic.sources import SourceFilter
-from edge_gateway.elastic.writing import Operation
+from edge_gateway.elastic.operations import documents
+from edge_gateway.elastic.operations.writing import Operation
 from edge_gateway.index.source_terms import spelling
 from edge_gateway.web.current import user
 from edge_gateway.web.es.frame import (
@@ -55,7 +55,8 @@ def create_document(name: str, id: str) -> Response:
 @blueprint.post("/<index:name>/_update/<id:id>")
 def update(name: str, id: str) -> Response:
     """An update is always tried again on a conflict, whatever `retry_on_conflict` says."""
-    return _write(name, "update", id, parameters("retry_on_conflict", *_CONDITIONS))
+    given = parameters("retry_on_conflict", *SOURCE_PARAMETERS, *_CONDITIONS)
+    return _write(name, "update", id, given | {"_source": source_option(given, otherwise=False)})
 
 
 @blueprint.delete("/<index:name>/_doc/<id:id>")
@@ -66,7 +67,7 @@ def delete(name: str, id: str) -> Response:
 @blueprint.get("/<index:name>/<any(_doc, _source):part>/<id:id>")
 @only_reading()
 def get(name: str, part: str, id: str) -> Response:
-    (found,) = service().get(name, [(id, SourceFilter.of(source_option(parameters(*SOURCE_PARAMETERS))))])
+    (found,) = documents.get(service(), name, [(id, _shown())])
     if part == "_source" and not found["found"]:
         raise EsError("resource_not_found_exception", f"Document not found [{name}]/[{id}]", 404)
     return reply(found if part == "_doc" else found.get("_source", {}), 200 if found["found"] else 404)
@@ -76,10 +77,10 @@ def get(name: str, part: str, id: str) -> Response:
 @blueprint.route("/<index:name>/_mget", methods=["GET", "POST"])
 @only_reading()
 def get_many(name: str | None = None) -> Response:
-    shown = source_option(parameters(*SOURCE_PARAMETERS))
+    shown = _shown()
     given = options(body(), "_mget", ("ids", "docs"))
     asked = [
-        options(one, "docs", ("_id", "_index", "_source"))
+        options(one, "docs", ("_id", "_index", "_source", "stored_fields"))
         for one in expect(given.get("docs", []), list, "docs")
     ]
     asked += [{"_id": one} for one in expect(given.get("ids", []), list, "ids")]
@@ -87,16 +88,18 @@ def get_many(name: str | None = None) -> Response:
         one.get("_id") is not None and one.get("_index", name) for one in asked
     ):
         raise invalid(f"give from 1 to {MAX_GETS} documents, each with an id and an index")
-    groups: dict[str, dict[int, tuple[str, SourceFilter]]] = defaultdict(dict)
+    groups: dict[str, dict[int, tuple[str, Json]]] = defaultdict(dict)
     for place, one in enumerate(asked):
         groups[str(one.get("_index", name))][place] = (
             spelling(one["_id"]),
-            SourceFilter.of(one.get("_source", shown)),
+            shown | {key: one[key] for key in ("_source", "stored_fields") if key in one},
         )
     answers: dict[int, Json] = {}
     for its_index, wanted in groups.items():
         try:
-            answers.update(zip(wanted, service().get(its_index, list(wanted.values())), strict=True))
+            answers.update(
+                zip(wanted, documents.get(service(), its_index, list(wanted.values())), strict=True)
+            )
         except EsError as error:
             answers |= {
                 place: {"_index": its_index, "_id": one[0], "error": error_body(error)["error"]}
@@ -118,7 +121,7 @@ def bulk(name: str | None = None) -> Response:
     items: dict[int, Json] = {}
     for its_index, operations in groups.items():
         try:
-            results = service().write(its_index, list(operations.values()))
+            results = documents.write(service(), its_index, list(operations.values()))
         except (InputError, ForbiddenError) as error:
             results = [error] * len(operations)
         for (place, operation), result in zip(operations.items(), results, strict=True):
@@ -133,6 +136,12 @@ def bulk(name: str | None = None) -> Response:
     return reply({"errors": errors, "took": took, "items": [items[place] for place in range(len(items))]})
 
 
+def _shown() -> Json:
+    given = parameters("stored_fields", *SOURCE_PARAMETERS)
+    shown = {"stored_fields": given["stored_fields"].split(",")} if "stored_fields" in given else {}
+    return shown if (source := source_option(given, None)) is None else shown | {"_source": source}
+
+
 def _operations(default: str | None) -> Iterator[tuple[str, Operation]]:
     rest = lines()
     for line in filter(bytes.strip, rest):
@@ -140,7 +149,7 @@ def _operations(default: str | None) -> Iterator[tuple[str, Operation]]:
         target = options(
             target,
             choice(kind, "a bulk action", "index", "create", "update", "delete"),
-            ("_index", "_id", "retry_on_conflict", *_CONDITIONS),
+            ("_index", "_id", "_source", "retry_on_conflict", *_CONDITIONS),
         )
         if not (name := target.get("_index", default)):
             raise invalid("index is missing")
@@ -149,9 +158,9 @@ def _operations(default: str | None) -> Iterator[tuple[str, Operation]]:
         yield str(name), Operation.of(kind, target.get("_id"), data, target)
 
 
-def _write(name: str, kind: str, document_id: str | None, conditions: dict[str, str]) -> Response:
+def _write(name: str, kind: str, document_id: str | None, conditions: Json) -> Response:
     user().require_writer()  # Before a large body is read.
-    (result,) = service().write(name, [Operation.of(kind, document_id, raw_body(), conditions)])
+    (result,) = documents.write(service(), name, [Operation.of(kind, document_id, raw_body(), conditions)])
     if isinstance(result, GatewayError):
         raise result
     return reply(result.body, result.status)

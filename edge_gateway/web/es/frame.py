@@ -13,10 +13,10 @@ from flask import Blueprint, Response, abort, current_app, g, request
 
 from edge_gateway.accounts.access import User
 from edge_gateway.base.errors import ForbiddenError, ThrottledError, TooLargeError
-from edge_gateway.elastic.api import ElasticApi
-from edge_gateway.elastic.errors import EsError, Json, choice, parse_json, unsupported
+from edge_gateway.elastic.contexts.store import Contexts
+from edge_gateway.elastic.errors import EsError, Json, choice, illegal, parse_json, unsupported
 from edge_gateway.elastic.filter_path import trimmed
-from edge_gateway.elastic.scrolls import Scrolls
+from edge_gateway.elastic.operations.caller import Caller, Naming
 from edge_gateway.vault.replica.session import read_session
 from edge_gateway.web.bodies import read_body
 from edge_gateway.web.credentials import user_of_password, user_of_token
@@ -28,6 +28,11 @@ PREFIX = "/es"
 MEANING_HEADER = "X-Edge-Gateway-Meaning"
 MAX_BODY_BYTES = 100 << 20
 MAX_LINES = 200_000
+ACKNOWLEDGED = {"acknowledged": True}
+OF_QUERY = {"q": "query", "df": "default_field"} | {
+    name: name for name in ("default_operator", "analyzer", "analyze_wildcard", "lenient")
+}
+"""Parameters that make up a `query_string`."""
 _MOST_WARNINGS = 10
 
 blueprint = Blueprint("es", __name__, url_prefix=PREFIX)
@@ -58,7 +63,7 @@ def authenticate() -> None:
 @blueprint.after_request
 def sign(response: Response) -> Response:
     response.headers["X-Elastic-Product"] = "Elasticsearch"  # The official clients refuse to talk without it.
-    for warning in g.get("warnings", [])[:_MOST_WARNINGS]:
+    for warning in list(dict.fromkeys(g.get("warnings", [])))[:_MOST_WARNINGS]:
         response.headers.add("Warning", f"299 Edge-Gateway {json.dumps(warning)}")  # Quoted, and in ASCII.
     return response
 
@@ -89,11 +94,11 @@ def error_body(error: Exception) -> Json:
     return {"error": {"type": kind, "reason": message}, "status": status}
 
 
-def service() -> ElasticApi:
+def service() -> Caller:
     default = "on" if services().home.config.proxy.meaning else "off"
     asked = choice(request.headers.get(MEANING_HEADER, default), MEANING_HEADER, "on", "off", "true", "false")
-    scrolls = cast(Scrolls, current_app.extensions["scrolls"])
-    return ElasticApi(services(), scrolls, user(), asked in ("on", "true"), g.setdefault("warnings", []))
+    contexts = cast(Contexts, current_app.extensions["contexts"])
+    return Caller(services(), contexts, user(), asked in ("on", "true"), g.setdefault("warnings", []))
 
 
 @contextmanager
@@ -119,6 +124,20 @@ def parameters(*known: str) -> dict[str, str]:
     if strange := sorted(request.args.keys() - _IDLE_PARAMETERS - {"filter_path", *known}):
         raise unsupported(f"the parameter [{strange[0]}] here")
     return {name: request.args[name] for name in known if name in request.args}
+
+
+def naming(states: str = "open") -> Naming:
+    return Naming.of(request.args, states)
+
+
+def with_query(asked: Json, given: dict[str, str]) -> Json:
+    if "q" not in given:
+        return asked
+    if asked.get("query") is not None:
+        raise illegal("Give a query in the parameter [q] or in the body, not in both.")
+    return asked | {
+        "query": {"query_string": {key: given[name] for name, key in OF_QUERY.items() if name in given}}
+    }
 
 
 def raw_body() -> bytes:

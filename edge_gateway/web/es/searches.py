@@ -1,43 +1,71 @@
-"""`_search`, `_msearch`, `_count`, scrolls and `_delete_by_query`."""
+"""`_search`, `_msearch`, `_count`, scrolls and points in time."""
 
 import time
 
 from flask import Response
 
 from edge_gateway.base.failures import EXPECTED
-from edge_gateway.elastic.errors import Json, expect, illegal, names, options, parse_json, truth, unsupported
+from edge_gateway.elastic.errors import Json, expect, illegal, names, options, parse_json, truth
+from edge_gateway.elastic.operations import searching
+from edge_gateway.elastic.operations.caller import OF_NAMES, Naming
 from edge_gateway.web.current import user
 from edge_gateway.web.es.frame import (
+    OF_QUERY,
     SOURCE_PARAMETERS,
     blueprint,
     body,
     error_body,
     lines,
+    naming,
     only_reading,
     parameters,
     reply,
     service,
     source_option,
+    with_query,
 )
 
 SEARCH_ID_HEADER = "X-Edge-Gateway-Search-Id"
 MAX_SEARCHES = 100
-_OF_QUERY = ("q", "df", "default_operator")
-_AS_IN_BODY = ("from", "size", "track_total_hits", "track_scores", "version", "seq_no_primary_term")
+_LISTS = ("stored_fields", "docvalue_fields")
+_OF_TARGETS = ("index", "preference", "search_type", "request_cache", *OF_NAMES)
+_AS_IN_BODY = (
+    "from",
+    "size",
+    "track_total_hits",
+    "track_scores",
+    "min_score",
+    "version",
+    "seq_no_primary_term",
+)
 _TOTAL_AS_INT = "rest_total_hits_as_int"
 
 
+@blueprint.route("/_search", methods=["GET", "POST"])
 @blueprint.route("/<index:name>/_search", methods=["GET", "POST"])
 @only_reading()
-def search(name: str) -> Response:
-    given = parameters("sort", "scroll", _TOTAL_AS_INT, *_OF_QUERY, *_AS_IN_BODY, *SOURCE_PARAMETERS)
-    asked = _with_query(body(), given) | {key: given[key] for key in _AS_IN_BODY if key in given}
+def search(name: str | None = None) -> Response:
+    given = parameters(
+        "sort",
+        "scroll",
+        "typed_keys",
+        *_LISTS,
+        _TOTAL_AS_INT,
+        *OF_QUERY,
+        *OF_NAMES,
+        *_AS_IN_BODY,
+        *SOURCE_PARAMETERS,
+    )
+    asked = with_query(body(), given) | {key: given[key] for key in _AS_IN_BODY if key in given}
+    asked |= {key: given[key].split(",") for key in _LISTS if key in given}
     if "sort" in given:
         pairs = (item.partition(":") for item in given["sort"].split(","))
         asked["sort"] = [{field: order} if order else field for field, _, order in pairs]
     if (source := source_option(given, None)) is not None:
         asked["_source"] = source
-    answer, search_id = service().search(name, asked, given.get("scroll"))
+    answer, search_id = searching.search(
+        service(), name, naming(), asked, scroll=given.get("scroll"), typed_keys=_typed(given)
+    )
     response = reply(_shaped(answer, given))
     if search_id:
         response.headers[SEARCH_ID_HEADER] = search_id
@@ -49,7 +77,7 @@ def search(name: str) -> Response:
 @only_reading()
 def search_many(name: str | None = None) -> Response:
     started = time.perf_counter()
-    given = parameters(_TOTAL_AS_INT, "max_concurrent_searches")
+    given = parameters(_TOTAL_AS_INT, "max_concurrent_searches", "typed_keys", *OF_NAMES)
     rows = list(lines())
     if len(rows) % 2 or len(rows) > 2 * MAX_SEARCHES:
         raise illegal(
@@ -60,19 +88,22 @@ def search_many(name: str | None = None) -> Response:
         target = parse_json(header.strip() or b"{}")
         asked = parse_json(line)
         try:
-            options(target, "_msearch", ("index", "preference", "search_type", "request_cache"))
-            if not (indices := names(target.get("index", name), "index")):
-                raise unsupported("a search without an index")
-            answers.append(_shaped(service().search(",".join(indices), asked)[0], given) | {"status": 200})
+            own = Naming.of(given | options(target, "_msearch", _OF_TARGETS))
+            indices = ",".join(names(target.get("index", name), "index"))
+            answer, _ = searching.search(service(), indices, own, asked, typed_keys=_typed(given))
+            answers.append(_shaped(answer, given) | {"status": 200})
         except EXPECTED as error:
             answers.append(error_body(error))
     return reply({"took": round(1000 * (time.perf_counter() - started)), "responses": answers})
 
 
+@blueprint.route("/_count", methods=["GET", "POST"])
 @blueprint.route("/<index:name>/_count", methods=["GET", "POST"])
 @only_reading()
-def count(name: str) -> Response:
-    return reply(service().count(name, _with_query(body(), parameters(*_OF_QUERY))))
+def count(name: str | None = None) -> Response:
+    return reply(
+        searching.count(service(), name, naming(), with_query(body(), parameters(*OF_QUERY, *OF_NAMES)))
+    )
 
 
 @blueprint.route("/_search/scroll", methods=["GET", "POST"])
@@ -83,8 +114,8 @@ def scroll(scroll_id: str | None = None) -> Response:
     asked = given | options(body(), "scroll", ("scroll", "scroll_id"))
     return reply(
         _shaped(
-            service().scroll(
-                expect(asked.get("scroll_id", scroll_id), str, "scroll_id"), asked.get("scroll")
+            searching.scroll(
+                service(), expect(asked.get("scroll_id", scroll_id), str, "scroll_id"), asked.get("scroll")
             ),
             given,
         )
@@ -97,31 +128,36 @@ def clear_scroll(scroll_id: str | None = None) -> Response:
     asked = options(body(), "scroll", ("scroll_id",)).get("scroll_id") or parameters("scroll_id").get(
         "scroll_id", scroll_id or ""
     ).split(",")
-    freed = service().scrolls.clear(names(asked, "scroll_id"), user().name)
+    freed = service().contexts.scrolls.clear(names(asked, "scroll_id"), user().name)
     return reply({"succeeded": True, "num_freed": freed}, 200 if freed or asked == ["_all"] else 404)
 
 
-@blueprint.post("/<index:name>/_delete_by_query")
-def delete_by_query(name: str) -> Response:
-    given = parameters("conflicts", "max_docs", "wait_for_completion", "scroll_size", "slices", *_OF_QUERY)
-    if not truth(given.get("wait_for_completion", True), "wait_for_completion"):
-        raise unsupported("tasks, which [wait_for_completion=false] asks for")
-    asked = _with_query(body(), given) | {
-        key: given[key] for key in ("conflicts", "max_docs") if key in given
-    }
-    status, answer = service().delete_by_query(name, asked)
-    return reply(answer, status)
+@blueprint.post("/<index:name>/_pit")
+@blueprint.post("/<index:name>/_search/point_in_time")
+@only_reading()
+def open_point(name: str) -> Response:
+    keep_alive = parameters("keep_alive", *OF_NAMES).get("keep_alive")
+    options(body(), "_pit", ())
+    return reply(searching.open_point(service(), name, naming(), keep_alive))
 
 
-def _with_query(asked: Json, given: dict[str, str]) -> Json:
-    if "q" not in given:
-        return asked
-    if asked.get("query") is not None:
-        raise illegal("Give a query in the parameter [q] or in the body, not in both.")
-    keys = {"q": "query", "df": "default_field", "default_operator": "default_operator"}
-    return asked | {
-        "query": {"query_string": {key: given[name] for name, key in keys.items() if name in given}}
-    }
+@blueprint.delete("/_pit")
+@blueprint.delete("/_search/point_in_time")
+def close_points() -> Response:
+    """The second path and `pit_id` are OpenSearch's."""
+    parameters()
+    asked = options(body(), "_pit", ("id", "pit_id"))
+    points = names(asked.get("id", asked.get("pit_id")), "id")
+    freed = {point: service().contexts.points.close(point, user().name) for point in points}
+    if "pit_id" in asked:
+        return reply(
+            {"pits": [{"pit_id": point, "successful": bool(count)} for point, count in freed.items()]}
+        )
+    return reply({"succeeded": True, "num_freed": sum(freed.values())}, 200 if any(freed.values()) else 404)
+
+
+def _typed(given: dict[str, str]) -> bool:
+    return truth(given.get("typed_keys", False), "typed_keys")
 
 
 def _shaped(answer: Json, given: dict[str, str]) -> Json:

@@ -1,33 +1,35 @@
-"""The same requests go to a real Elasticsearch and to the proxy, with meaning off."""
+"""The same requests go to a real OpenSearch and to the proxy, with meaning off."""
 
-import json
 import os
+from itertools import pairwise
 
 import pytest
 
 from tests.edge_gateway.elastic.client import Proxy, Real
-from tests.edge_gateway.elastic.generating import MAPPINGS, Generator
+from tests.edge_gateway.elastic.generating import INDEX, Generator
 from tests.support import SCHEMES, open_gateway
 
 SEED = int(os.environ.get("EDGE_GATEWAY_TEST_SEED", 1))
 
 
 @pytest.fixture(scope="module", params=SCHEMES)
-def doors(request, cluster, tmp_path_factory):
+def doors(request, opensearch, tmp_path_factory):
     with open_gateway(tmp_path_factory.mktemp("differential"), f'scheme = "{request.param}"') as gateway:
-        yield Real(cluster), Proxy(gateway)
+        yield Real(opensearch), Proxy(gateway)
 
 
 @pytest.fixture(scope="module")
-def index(doors, cluster):
-    """Some of its documents have been replaced, and some deleted."""
-    name, generator = cluster.new_prefix(), Generator(SEED)
+def index(doors, opensearch):
+    """Only the proxy has replaced and deleted documents, as Lucene would count those in its scores."""
+    name, generator, (real, proxy) = opensearch.new_prefix(), Generator(SEED), doors
     documents = {f"d{number}": generator.document(number) for number in range(150)}
-    replaced = {f"d{number}": generator.document(number) for number in range(0, 150, 9)}
-    for door in doors:
-        assert door("PUT", f"/{name}", {"mappings": MAPPINGS}).status == 200
-        door.fill(name, documents), door.fill(name, replaced)
-        door("POST", f"/{name}/_bulk?refresh=true", [{"delete": {"_id": f"d{n}"}} for n in range(0, 150, 13)])
+    replaced = {f"d{number}": generator.document(number) for number in range(1, 150, 9)}
+    deleted = [f"d{number}" for number in range(0, 150, 13)]
+    both(doors, "PUT", f"/{name}", INDEX)
+    proxy.fill(name, documents), proxy.fill(name, replaced)
+    proxy("POST", f"/{name}/_bulk", [{"delete": {"_id": one}} for one in deleted])
+    left = {one: documents[one] for one in documents if one not in replaced} | replaced
+    real.fill(name, {one: left[one] for one in left if one not in deleted})
     return name
 
 
@@ -37,28 +39,40 @@ def both(doors, method, path, body=None):
     return real, proxy
 
 
-def pruned(value):
-    """In filtering a source, Elasticsearch 7.0 drops empty lists. Later versions keep them."""
+def roughly(value):
+    """Sums of floats differ in their last digits. A cluster may add an empty `meta`, or an unknown error."""
     if isinstance(value, dict):
-        return {key: pruned(inner) for key, inner in value.items() if inner != []}
-    return value
+        return {
+            key: 0 if key.endswith("upper_bound") else roughly(one)
+            for key, one in value.items()
+            if (key, one) != ("meta", {})
+        }
+    if isinstance(value, list):
+        return list(map(roughly, value))
+    return pytest.approx(value, rel=1e-5, abs=1e-9) if isinstance(value, float) else value
 
 
-def buckets(reply):
-    """A cluster calls its error unknown for some orders, even on one shard."""
-    return json.loads(json.dumps(reply.body["aggregations"]).replace('upper_bound": -1', 'upper_bound": 0'))
+def assert_ranked_alike(real, proxy, query=None):
+    """Two hits may change places only if rounding has put one ahead."""
+    scores, own = ({hit["_id"]: hit["_score"] for hit in one.body["hits"]["hits"]} for one in (real, proxy))
+    assert sorted(own) == sorted(scores), query
+    assert own == roughly(scores), query
+    places = {one: place for place, one in enumerate(real.ids)}
+    for first, second in pairwise(proxy.ids):
+        assert places[first] < places[second] or (scores[first], own[first]) != (scores[second], own[second])
+        assert own[first] >= own[second]
 
 
-def test_the_same_documents_match(doors, index):
+def test_the_same_documents_match_in_the_same_order(doors, index):
     generator, selective = Generator(SEED), 0
-    for _ in range(300):
+    for _ in range(400):
         query = generator.query()
         real, proxy = both(doors, "POST", f"/{index}/_search", {"query": query, "size": 200})
-        assert sorted(real.ids) == sorted(proxy.ids), query
-        assert real.body["hits"]["total"] == proxy.body["hits"]["total"], query
-        assert doors[1]("POST", f"/{index}/_count", {"query": query}).body["count"] == len(real.ids), query
+        assert_ranked_alike(real, proxy, query)
+        assert real.body["hits"]["total"] == proxy.body["hits"]["total"]
+        assert doors[1]("POST", f"/{index}/_count", {"query": query}).body["count"] == len(real.ids)
         selective += 0 < len(real.ids) < 130
-    assert selective > 150
+    assert selective > 200
 
 
 @pytest.mark.parametrize("bounds", [{"gt": 100, "gte": 5}, {"lte": 5, "lt": 100}, {"gt": 100, "gte": None}])
@@ -67,8 +81,8 @@ def test_the_later_of_two_bounds_on_one_side_counts(doors, index, bounds):
     assert real.body["count"] == proxy.body["count"] > 50
 
 
-def test_the_same_unindexed_fields_exist(doors, cluster):
-    name, kinds = cluster.new_prefix(), ("text", "keyword", "long")
+def test_the_same_unindexed_fields_exist(doors, opensearch):
+    name, kinds = opensearch.new_prefix(), ("text", "keyword", "long")
     fields = {kind: {"type": kind, "index": False} for kind in kinds}
     for door in doors:
         door("PUT", f"/{name}", {"mappings": {"properties": fields}})
@@ -82,11 +96,12 @@ def test_sorts_pages_buckets_and_sources_are_the_same(doors, index):
     for _ in range(100):
         body = {"query": generator.query(), "sort": generator.sort(), "aggs": generator.aggregations()}
         body |= {"from": generator.randint(0, 3), "size": 12, "_source": generator.source_filter()}
+        body |= generator.maybe(0.3, post_filter=generator.query(2))
         real, proxy = both(doors, "POST", f"/{index}/_search", body)
         for key in ("_id", "sort", "_source"):
-            shown = [[pruned(hit.get(key)) for hit in reply.body["hits"]["hits"]] for reply in (real, proxy)]
+            shown = [[hit.get(key) for hit in reply.body["hits"]["hits"]] for reply in (real, proxy)]
             assert shown[0] == shown[1], body
-        assert buckets(real) == buckets(proxy), body
+        assert proxy.body["aggregations"] == roughly(real.body["aggregations"]), body
         if real.ids:
             body |= {"from": 0, "search_after": real.body["hits"]["hits"][0]["sort"]}
             real, proxy = both(doors, "POST", f"/{index}/_search", body)
@@ -167,9 +182,9 @@ def test_a_missing_or_misnamed_index_fails_alike(doors, index):
         assert real.body["error"]["type"] == proxy.body["error"]["type"]
 
 
-def test_writes_have_the_same_outcomes(doors, cluster):
-    index, generator = cluster.new_prefix(), Generator(SEED)
-    both(doors, "PUT", f"/{index}", {"mappings": MAPPINGS})
+def test_writes_have_the_same_outcomes(doors, opensearch):
+    index, generator = opensearch.new_prefix(), Generator(SEED)
+    both(doors, "PUT", f"/{index}", INDEX)
     unfit = [{"count": "many"}, {"day": "soon"}, {"about": 5}, {"tag": {"a": 1}}, {"count": 2**31}]
     for _ in range(12):
         lines = []

@@ -6,7 +6,7 @@ import pytest
 
 from edge_gateway import Document
 from edge_gateway.admin.migration.commands import migrate
-from edge_gateway.elastic import index as index_module
+from edge_gateway.elastic import loading
 from tests.edge_gateway.elastic.client import Proxy
 from tests.support import found, services_of
 
@@ -95,17 +95,18 @@ def test_each_search_of_an_msearch_has_its_own_outcome(es):
 @pytest.mark.parametrize(
     ("path", "body", "named"),
     [
-        ("_search", {"query": {"bool": {"must_not": {"regexp": {"t": "a*"}}}}}, "regexp"),
+        ("_search", {"query": {"bool": {"must_not": {"span_term": {"t": "a"}}}}}, "span_term"),
         ("_search", {"query": {"match_phrase": {"t": {"query": "a b", "analyzer": "x"}}}}, "analyzer"),
         ("_search", {"query": {"match": {"t": {"query": "a", "analyzer": "french"}}}}, "analyzer"),
         ("_search", {"query": {"terms": {"t": {"index": "other", "id": "1", "path": "t"}}}}, "lookup"),
-        ("_search", {"query": {"query_string": {"query": "a?b"}}}, "wildcard"),
-        ("_search", {"aggs": {"a": {"date_histogram": {"field": "t"}}}}, "date_histogram"),
+        ("_search", {"query": {"script": {"script": "true"}}}, "script"),
+        ("_search", {"aggs": {"a": {"geo_distance": {"field": "t"}}}}, "geo_distance"),
         ("_search", {"knn": {}}, "knn"),
         ("_search", {"sort": {"_script": {}}}, "_script"),
         ("_search?routing=1", {}, "routing"),
         ("_update/1", {"script": "x"}, "script"),
-        ("_update_by_query", {}, "_update_by_query"),
+        ("_update_by_query", {"script": "ctx._source.t = Runtime.getRuntime()"}, "script"),
+        ("_termvectors/1", {}, "_termvectors"),
     ],
     ids=str,
 )
@@ -118,13 +119,12 @@ def test_what_is_not_supported_is_refused_by_name(es, path, body, named):
 
 
 @pytest.mark.parametrize("scheme", ["s3bd"])
-def test_work_at_the_gateway_has_a_limit_and_the_index_alone_has_none(es, monkeypatch):
-    monkeypatch.setattr(index_module, "MAX_EXAMINED", 5)
-    es.fill("notes", {str(n): {"n": n, "odd": n % 2} for n in range(10)})
-    narrow = {"bool": {"filter": [{"term": {"odd": 1}}, {"range": {"n": {"gt": 6}}}]}}
-    assert "the limit is 5" in es("POST", "/notes/_search", {"sort": "n"}).reason
-    assert es("POST", "/notes/_search", {"sort": "n", "query": narrow}).ids == ["7", "9"]
-    assert es("GET", "/notes/_count").body["count"] == 10
+def test_indexing_in_memory_has_a_limit_and_a_migration_lifts_it(es, gateway, monkeypatch):
+    monkeypatch.setattr(loading, "MAX_INDEXED_IN_MEMORY", 5)
+    es.fill("notes", {str(n): {"n": n} for n in range(10)})
+    assert "migrate --scheme sealed" in es("POST", "/notes/_search", {"sort": "n"}).reason
+    migrate(services_of(gateway), "notes", scheme="sealed")
+    assert es("POST", "/notes/_search", {"sort": {"n": "desc"}, "size": 2}).ids == ["9", "8"]
 
 
 def test_the_doors_share_their_documents(es, gateway):

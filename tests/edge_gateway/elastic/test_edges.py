@@ -2,7 +2,7 @@
 
 import pytest
 
-from edge_gateway.elastic import aggregations, index
+from edge_gateway.elastic.aggregations import scope
 from tests.edge_gateway.elastic.client import Proxy
 from tests.support import open_gateway
 
@@ -78,17 +78,10 @@ def test_fuzziness_in_a_phrase_is_refused(es):
     assert "Fuzziness" in es("POST", "/notes/_search", {"query": query}).reason
 
 
-def test_work_that_multiplies_is_refused(es, scheme, monkeypatch):
-    monkeypatch.setattr(index, "MAX_STEPS", 10)
-    monkeypatch.setattr(aggregations, "MAX_BUCKETS", 10)
+def test_buckets_that_multiply_are_refused(es, monkeypatch):
+    monkeypatch.setattr(scope, "MAX_BUCKETS", 10)
     es.fill("log", {str(day): {"n": [1, 2, 3], "at": f"2024-01-0{day}T10:00:00"} for day in (1, 2, 3)})
     terms = {"terms": {"field": "n"}}
-    for body in (
-        {"query": {"bool": {"should": [{"range": {"n": {"gt": n}}} for n in range(4)]}}},
-        {"aggs": {key: {"max": {"field": "n"}} for key in "abcd"}},
-    ):
-        reply = es("POST", "/log/_search", body)
-        assert reply.status == 200 if scheme == "sealed" else "limit" in reply.reason
     assert (
         "limit" in es("POST", "/log/_search", {"aggs": {"outer": terms | {"aggs": {"inner": terms}}}}).reason
     )

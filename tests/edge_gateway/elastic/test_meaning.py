@@ -28,17 +28,24 @@ def test_scoring_text_is_widened_in_its_own_field_unless_that_is_turned_off(es):
     assert es.find("cases", {"match": {"title": "physician"}}) == ["titled"]
 
 
-def test_filters_counts_and_deletes_stay_exact(es):
+def test_filters_and_writes_stay_exact(es):
     assert es.find("cases", {"bool": {"filter": QUERY}}) == ["physician"]
     assert es.find("cases", {"bool": {"must": QUERY, "filter": {"range": {"year": {"gt": 1}}}}}) == ["doctor"]
     assert es.find("cases", {"bool": {"must": QUERY, "must_not": {"match": {"text": "child"}}}}) == [
         "physician"
     ]
     assert "doctor" in es.find("cases", {"bool": {"must_not": QUERY}})
-    assert es("POST", "/cases/_count", {"query": QUERY}).body["count"] == 1
-    assert (
-        es("POST", "/cases/_delete_by_query", {"query": {"match": {"title": "physician"}}}).body["total"] == 0
-    )
+    for path in ("_delete_by_query", "_update_by_query"):
+        assert es("POST", f"/cases/{path}", {"query": {"match": {"title": "physician"}}}).body["total"] == 0
+    copy = {"source": {"index": "cases", "query": QUERY}, "dest": {"index": "copy"}}
+    assert es("POST", "/_reindex", copy).body["created"] == 1
+
+
+def test_a_count_a_sorted_page_and_buckets_agree_with_the_search(es):
+    body = {"query": QUERY, "sort": {"year": "desc"}, "aggs": {"years": {"sum": {"field": "year"}}}}
+    reply = es("POST", "/cases/_search", body)
+    assert (reply.ids, reply.body["aggregations"]["years"]["value"]) == (["doctor", "physician"], 3)
+    assert es("POST", "/cases/_count", {"query": QUERY}).body["count"] == 2
 
 
 def test_a_hit_can_be_reported_as_opened(es):
@@ -69,7 +76,7 @@ def test_an_existing_index_gets_the_wider_query_and_only_listed_constructs(home,
         assert wide.ids == ["physician", "doctor"]
         assert len(wide.body["aggregations"]["years"]["buckets"]) == 2
         assert exact.body["hits"] == Real(cluster)("POST", f"/{index}/_search", body).body["hits"]
-        assert es("POST", "/cases/_count", {"query": QUERY}).body["count"] == 1
+        assert es("POST", "/cases/_count", {"query": QUERY}).body["count"] == 2
         for refused in [
             {"query": {"bool": {"filter": {"script": {"script": "true"}}}}},
             {"query": {"terms": {"year": {"index": "other", "id": "1", "path": "year"}}}},

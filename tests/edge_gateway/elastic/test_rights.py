@@ -54,6 +54,14 @@ def test_a_reader_writes_nothing(ward):
         ("PUT", "/cases/_mapping", {}),
         ("PUT", "/cases/_settings", {}),
         ("PUT", "/cases/_doc/1", {}),
+        ("PUT", "/cases/_alias/other", None),
+        ("PUT", "/cases/_block/write", None),
+        ("POST", "/cases/_close", None),
+        ("POST", "/cases/_rollover", None),
+        ("PUT", "/_template/all", {"index_patterns": "*"}),
+        ("POST", "/_aliases", {"actions": [{"remove_index": {"index": "cases"}}]}),
+        ("POST", "/_reindex", {"source": {"index": "cases"}, "dest": {"index": "new"}}),
+        ("POST", "/cases/_update_by_query", None),
         ("POST", "/_bulk", [{"delete": {"_index": "cases", "_id": "open"}}]),
         ("POST", "/cases/_delete_by_query", {"query": {"match_all": {}}}),
     ]:
@@ -67,8 +75,27 @@ def test_a_right_that_is_taken_away_ends_an_open_scroll_s_sight(ward, gateway):
     assert ward("POST", "/_search/scroll", {"scroll_id": reply.body["_scroll_id"]}).ids == []
 
 
-def test_a_collection_that_is_closed_looks_missing(ward, gateway):
+def test_a_point_in_time_is_its_user_s_own_and_obeys_today_s_readers(es, ward):
+    body = {"pit": {"id": ward("POST", "/cases/_pit?keep_alive=1m").body["id"]}}
+    assert es("POST", "/_search", body).status == 404
+    es.fill("cases", {"open": {"text": "changed", "_allow": ["user:app"]}})
+    assert ward("POST", "/_search", body).ids == ["closed"]
+
+
+def test_a_copy_keeps_its_readers_and_leaves_out_closed_documents(es, ward):
+    es.fill("cases", {"own": {"text": "mine", "_allow": ["user:app"]}})
+    copy = {"source": {"index": "cases", "_source": ["text"]}, "dest": {"index": "copy"}}
+    assert es("POST", "/_reindex", copy).body["created"] == 2
+    assert ward("GET", "/copy/_search").ids == ["open"]
+
+
+def test_a_collection_that_is_closed_looks_missing(es, ward, gateway):
     limited = Proxy(gateway, "limited", collections=["own"])
+    es("PUT", "/cases/_alias/own")
+    assert limited("GET", "/own/_search").status == 404
+    assert (limited("GET", "/_alias").body, limited("GET", "/c*/_search").ids) == ({}, [])
+    assert limited("PUT", "/_template/all", {"index_patterns": "*"}).status == 403
+    es("DELETE", "/cases/_alias/own")
     assert limited("GET", "/cases/_search").body["error"]["type"] == "index_not_found_exception"
     assert limited("PUT", "/cases/_doc/1", {}).status == limited("PUT", "/other/_doc/1", {}).status == 403
 

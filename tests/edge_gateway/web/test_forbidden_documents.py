@@ -16,7 +16,7 @@ from urllib.parse import urlencode
 import pytest
 
 from edge_gateway import Document
-from edge_gateway.elastic import aggregations, index
+from edge_gateway.elastic.aggregations import scope
 from tests.edge_gateway.elastic.client import Proxy
 from tests.support import SCHEMES, app_of, open_gateway, services_of
 
@@ -32,14 +32,17 @@ FORBIDDEN = (
 LONG_QUERY = ["".join(letters) + "qq" for letters in product("kmv", "aeiou", "bdfgp", "aeiou")][:110]
 PROBES = "rux runz happi hope univers universi zeb zebrs doctorex carpetz co coh hospit POL-2022 ca".split()
 MAPPING = {"text": {"type": "text"}, "tag": {"type": "keyword"}, "n": {"type": "long"}}
+MAPPING |= {"start": {"type": "completion"}, "vector": {"type": "dense_vector", "dims": 2}}
+MAPPING |= {"parts": {"type": "nested", "properties": {"tag": {"type": "keyword"}}}}
 VARYING = {"score", "_score", "max_score", "took", "milliseconds", "sent", "search_id", "_scroll_id", "time"}
-VARYING |= {"_seq_no", "uuid", "creation_date"}
+VARYING |= {"_seq_no", "uuid", "creation_date", "pit_id"}
 NO_DOCUMENTS = re.compile(
     r"/(healthz|readyz|metrics|signin|signout|static|account|admin|interests/|api/v1/(openapi|collections))"
-    r"|/es/?$|/es/(<path|_data_stream)|.*/_(refresh|settings)$"
+    r"|/es/?$|/es/(<path|_data_stream|_cluster/settings|_resolve|_tasks|<any\(_template)"
+    r"|.*(/_settings$|_refresh|_cache|_close|_block|_analyze|_rethrottle|_alias)"
 )
 """Routes that never open a document. Every other must be in the script."""
-UNLOGGED = re.compile(r"_cluster|feedback|dwell|/upload")
+UNLOGGED = re.compile(r"_cluster/health|_rollover|feedback|dwell|/upload")
 """Requests that show nothing of a document."""
 
 
@@ -56,13 +59,17 @@ def fill(gateway, door, has_secrets):
     def labels(authors):
         return {"author": chance.sample(authors, 3), "type": chance.choice(authors[:3])}
 
-    door("PUT", "/default", {"mappings": {"properties": MAPPING}})
+    def source(words, tag, n):
+        more = {"start": words[n % len(words)], "vector": [1, n], "parts": [{"tag": tag}]}
+        return {"text": text(words), "tag": tag, "n": n, **more}
+
+    door("PUT", "/default", {"mappings": {"properties": MAPPING}, "aliases": {"latest": {}}})
     authors = [f"author{n}" for n in range(20)]
     texts = [" ".join(READABLE), *(text(READABLE) for _ in range(4))]
     gateway.add(Document(id=f"d{n}", text=texts[n], metadata=labels(authors)) for n in range(5))
     door.fill(
         "default",
-        {f"s{n}": {"text": text(READABLE), "tag": f"t{n}", "n": n, "_allow": ["ward"]} for n in range(4)},
+        {f"s{n}": source(READABLE, f"t{n}", n) | {"_allow": ["ward"]} for n in range(4)},
     )
     if not has_secrets:
         return
@@ -81,7 +88,7 @@ def fill(gateway, door, has_secrets):
     )
     door.fill(
         "default",
-        {f"y{n}": {"text": text(FORBIDDEN), "tag": f"z{n}", "n": n, "_allow": "board"} for n in range(30)},
+        {f"y{n}": source(FORBIDDEN, f"z{n}", n) | {"_allow": "board"} for n in range(30)},
     )
 
 
@@ -109,14 +116,64 @@ def es_queries(chance):
     yield from ({"match_all": {}}, {"range": {"n": {"gte": 1}}}, {"prefix": {"tag": "z"}})
     yield from ({"exists": {"field": "secret"}}, {"term": {"_allow": "board"}}, {"ids": {"values": ["x1"]}})
     yield {"range": {"secret": {"gte": 1}}}
+    yield {"knn": {"field": "vector", "query_vector": [1, 20], "k": 2}}
+    yield {"fuzzy": {"tag": {"value": "z1", "fuzziness": 1, "max_expansions": 1}}}
+    yield {"nested": {"path": "parts", "query": {"regexp": {"parts.tag": ".[12]"}}, "inner_hits": {}}}
+    yield {"match_phrase_prefix": {"text": {"query": "co", "max_expansions": 1}}}
+    yield {"function_score": {"query": {"term": {"_allow": "board"}}, "field_value_factor": {"field": "no"}}}
+    for like in ("zebra robbery walrus theft", {"_id": "x3"}):
+        yield {"more_like_this": {"like": like, "min_term_freq": 1, "min_doc_freq": 2, "max_query_terms": 1}}
     for _ in range(8):
         words = " ".join(chance.choices(READABLE + FORBIDDEN, k=2))
         yield {chance.choice(["match", "match_phrase", "match_phrase_prefix"]): {"text": words}}
         yield {"query_string": {"query": f"{words}~1"}}
 
 
+def es_overviews():
+    """Requests that look past a query's matches."""
+    every = {"terms": {"field": "tag", "min_doc_count": 0}}
+    parts = {
+        "nested": {"path": "parts"},
+        "aggs": {"a": {"terms": {"field": "parts.tag", "min_doc_count": 0}}},
+    }
+    for one in (
+        every,
+        parts,
+        {"global": {}, "aggs": {"a": every}},
+        {"histogram": {"field": "n", "interval": 1}},
+    ):
+        yield "POST", "/es/_search", {"query": {"term": {"n": 1}}, "aggs": {"by": one}}
+    for probe in ("zebrs", "walrux", "hospitak", "ru"):
+        kinds = {"term": "text", "phrase": "text", "completion": "start"}
+        suggest = {kind: {"text": probe, kind: {"field": field}} for kind, field in kinds.items()}
+        yield "POST", "/es/default/_search", {"suggest": suggest}
+    yield "POST", "/es/default/_terms_enum", {"field": "tag"}
+    for path in (
+        "_field_caps?fields=*",
+        "_mapping/field/*",
+        "_stats",
+        "_stats/docs",
+        "_validate/query?q=secret:1",
+    ):
+        yield from (("GET", f"/es/{start}{path}", None) for start in ("", "default/"))
+    for path in (
+        "_count _mapping _cat/count _cat/count/default _cat/indices?h=docs.count _cluster/stats"
+        " _cluster/state _cluster/state/metadata _cluster/state/metadata/default default/_settings/*shards"
+        " default/_explain/x1?q=* default/_explain/s1?q=tag:t1"
+    ).split():
+        yield "GET", f"/es/{path}", None
+    yield "POST", "/es/latest/_rollover/next?dry_run", {"conditions": {"max_docs": 20}}
+    yield "POST", "/es/latest/_rollover", None
+    for path in ("_pit", "_search/point_in_time"):
+        yield "POST", f"/es/default/{path}?keep_alive=1m", None
+        yield "POST", "/es/_search", {"pit": {"id": "{point}"}, "sort": "_shard_doc"}
+        yield "DELETE", f"/es/{path}", {"id": "none"}
+    yield "POST", "/es/_reindex", {"source": {"index": "default"}, "dest": {"index": "copy"}}
+    yield "POST", "/es/default/_update_by_query", {"query": {"range": {"n": {"gt": 2}}}}
+
+
 def script():
-    """Each request as a method, a path and a body. `{search}` and `{scroll}` stand for the latest ids."""
+    """Each request as a method, a path and a body. A name in braces stands for the latest such id."""
     chance, rich = random.Random(SEED), "explain=1&facets=1&fold_copies=1"
     for query in typed_queries(chance):
         asked = urlencode({"q": query, "mode": chance.choice(["smart", "keyword"])})
@@ -129,7 +186,8 @@ def script():
         yield "POST", "/es/default/_count", {"query": query}
         yield "POST", "/es/default/_search", {"query": query, "highlight": {"fields": {"text": {}}}}
         yield "POST", "/es/default/_search", {"query": query, "aggs": buckets, "size": 0}
-    yield "POST", "/es/default/_search", {"aggs": dict.fromkeys("abc", buckets["tag"])}
+    yield "POST", "/es/default/_search", {"aggs": dict.fromkeys("abcdefgh", buckets["tag"])}
+    yield from es_overviews()
     yield "POST", "/es/default/_search", {"sort": ["n", "tag"] * 3}
     for path in ("/es/_msearch", "/es/default/_msearch"):
         yield "POST", path, [{"index": "default"}, {"query": {"match": {"text": "zebra walrus"}}}]
@@ -183,7 +241,8 @@ def steady(value):
         return [steady(item) for item in value]
     if not isinstance(value, dict):
         return value
-    kept = {key: steady(inner) for key, inner in value.items() if key not in VARYING}
+    varying = VARYING | ({"id"} if "pit_id" in value else set())
+    kept = {key: steady(inner) for key, inner in value.items() if key not in varying}
     if isinstance(kept.get("hits"), list):
         kept["hits"].sort(key=lambda hit: hit.get("id") or hit["_id"])
     return kept
@@ -197,7 +256,7 @@ class Visitor:
         self.client.set_cookie("edge_gateway_session", tokens.issue("ann", "session"))
         csrf = re.search(r'name="csrf" value="(\w+)"', self.client.get("/account").text)[1]
         self.headers = {"Authorization": f"Bearer {tokens.issue('ann', 'api')}", "X-CSRF-Token": csrf}
-        self.latest, self.routes = {"{search}": "", "{scroll}": ""}, set()
+        self.latest, self.routes = {"{search}": "", "{scroll}": "", "{point}": ""}, set()
 
     def ask(self, method, path, body):
         """The status, what is steady in the reply, and whether the audit log has gained an entry."""
@@ -220,7 +279,7 @@ class Visitor:
             text = re.sub(r'<details class="card host">.*?</details>', "", reply.text, flags=re.DOTALL)
             return sorted(re.sub(r'search_id=[\w-]+|"\w{64}"|<time.*?</time>', "", text).splitlines())
         if isinstance(reply.json, dict):
-            for blank, key in (("{search}", "search_id"), ("{scroll}", "_scroll_id")):
+            for blank, key in (("{search}", "search_id"), ("{scroll}", "_scroll_id"), ("{point}", "pit_id")):
                 self.latest[blank] = reply.json.get(key, self.latest[blank])
         return steady(reply.json)
 
@@ -230,8 +289,7 @@ def visits(request, tmp_path_factory):
     """The routes, those that were visited, and each request with its reply from both collections."""
     with ExitStack() as stack:
         patch = stack.enter_context(pytest.MonkeyPatch.context())
-        patch.setattr(index, "MAX_STEPS", 40)  # Limits that the forbidden documents alone would pass.
-        patch.setattr(aggregations, "MAX_BUCKETS", 10)
+        patch.setattr(scope, "MAX_BUCKETS", 30)  # The forbidden documents alone would pass it.
         visitors = []
         for has_secrets in (False, True):
             config = f'scheme = "{request.param}"\nmodels.encoder = "off"'
@@ -251,10 +309,10 @@ def test_the_script_reaches_every_route_and_limit(visits, request):
     routes, visited, replies = visits
     assert {route for route in routes - visited if not NO_DOCUMENTS.match(route)} == set()
     assert {status for _, (status, _, _), _ in replies} == {200, 201, 204, 400, 404}
-    # A full index needs neither of the last two.
-    limits = ("too_many_buckets", "did_you_mean", "would have Edge Gateway read", "commonest words")
+    # A full index does not need the last.
+    limits = ("too_many_buckets", "did_you_mean", "commonest words")
     is_full = request.node.callspec.params["visits"] == "sealed"
-    assert [limit in str(replies) for limit in limits] == [True, True, not is_full, not is_full]
+    assert [limit in str(replies) for limit in limits] == [True, True, not is_full]
 
 
 def test_every_read_is_in_the_audit_log(visits):

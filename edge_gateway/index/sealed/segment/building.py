@@ -3,6 +3,7 @@
 import io
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -10,17 +11,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_gateway.base.arrays import Indices
+from edge_gateway.base.errors import TooLargeError
 from edge_gateway.base.refs import Ref
 from edge_gateway.index import tree
 from edge_gateway.index.content import Content
+from edge_gateway.index.mapped.plan import Indexed
+from edge_gateway.index.mapped.tokens import MappedTokens
 from edge_gateway.index.protocol import Entry
 from edge_gateway.index.sealed.segment.inverting import invert_texts
-from edge_gateway.index.sealed.segment.layout import CODE_WORDS, ROW, Table, term_key
+from edge_gateway.index.sealed.segment.layout import CODE_WORDS, ROW, Spans, Table, term_key
 from edge_gateway.index.sealed.segment.lists import Lists, invert, unite
 from edge_gateway.index.sealed.segment.writing import Outline, Parts, Ragged, write_segment
 from edge_gateway.text.analyzer import Analyzer
 
 Pair = tuple[str, str]
+
+_MOST_POSITIONS = 1 << 31
 
 
 class Built(NamedTuple):
@@ -31,16 +37,39 @@ class Built(NamedTuple):
 
 
 def from_contents(
-    refs: Sequence[Ref], packs: Sequence[int], contents: Sequence[Content], analyzer: Analyzer
+    refs: Sequence[Ref],
+    packs: Sequence[int],
+    contents: Sequence[Content],
+    analyzer: Analyzer,
+    plan: Sequence[Indexed] = (),
 ) -> Built:
-    inverted = invert_texts([content.texts for content in contents], analyzer)
+    mapped = MappedTokens([content.source for content in contents], plan)
+    inverted = invert_texts([content.texts for content in contents], analyzer, mapped.widths)
     filters = _of_pairs((content.filters for content in contents), term_key)
     tables = {
         Table.POSTINGS: [unite([*inverted.postings, filters])],
         Table.POSITIONS: [inverted.positions],
         Table.COLUMNS: [_of_pairs((content.values for content in contents), term_key)],
     }
-    return _built(Parts(_rows(refs, packs, inverted.lengths), tables, inverted.spans))
+    return build(_with_tokens(Parts(_rows(refs, packs, inverted.lengths), tables, inverted.spans), mapped))
+
+
+def from_sources(refs: Sequence[Ref], sources: Sequence[Any], plan: Sequence[Indexed]) -> Built:
+    """With nothing but the tokens of these fields."""
+    mapped, nothing = MappedTokens(sources, plan), np.zeros(len(refs), np.intp)
+    spans = Spans(mapped.widths, np.arange(len(refs)), nothing, [(None, False)])
+    return build(_with_tokens(Parts(_rows(refs, [0] * len(refs), nothing), {}, spans), mapped))
+
+
+def _with_tokens(parts: Parts, mapped: MappedTokens) -> Parts:
+    if not mapped.widths.any():
+        return parts
+    if parts.spans.positions > _MOST_POSITIONS:
+        raise TooLargeError("These documents have too many values and tokens to be indexed together.")
+    lasts = parts.spans.docs.searchsorted(np.arange(len(parts.rows)), "right") - 1
+    tables = {**parts.tables, Table.TOKENS: [mapped.lists(parts.spans.starts[lasts].astype(np.intp))]}
+    notes = mapped.notes()
+    return replace(parts, tables=tables, notes=Ragged(_sizes(notes), notes))
 
 
 def from_entries(refs: Sequence[Ref], entries: Sequence[Entry], key_of: Callable[[str, str], str]) -> Built:
@@ -53,7 +82,7 @@ def from_entries(refs: Sequence[Ref], entries: Sequence[Entry], key_of: Callable
     lengths = np.array([sum(entry.counts.values()) for entry in entries])
     notes = [entry.note for entry in entries]
     codes = [entry.codes for entry in entries]
-    return _built(
+    return build(
         Parts(
             _rows(refs, [0] * len(refs), lengths),
             {Table.POSTINGS: [terms]},
@@ -92,7 +121,7 @@ def _sizes(pieces: Sequence[bytes]) -> Indices:
     return np.fromiter(map(len, pieces), np.intp, len(pieces))
 
 
-def _built(parts: Parts) -> Built:
+def build(parts: Parts) -> Built:
     file = io.BytesIO()
 
     def write(data: bytes) -> int:

@@ -25,7 +25,12 @@ class Inverted(NamedTuple):
     spans: Spans
 
 
-def invert_texts(documents: Sequence[Sequence[Text]], analyzer: Analyzer) -> Inverted:
+def invert_texts(documents: Sequence[Sequence[Text]], analyzer: Analyzer, reserved: Indices) -> Inverted:
+    """If a document has `reserved` positions, they are its last span."""
+    blank = Text("", None, is_searched=False)
+    documents = [
+        [*own, blank] if size else own for own, size in zip(documents, reserved.tolist(), strict=True)
+    ]
     texts = list(chain.from_iterable(documents))
     docs = np.arange(len(documents)).repeat(list(map(len, documents)))
     terms, words = terms_and_words([text.text for text in texts], analyzer)
@@ -33,9 +38,11 @@ def invert_texts(documents: Sequence[Sequence[Text]], analyzer: Analyzer) -> Inv
     postings, lengths = _postings(texts, docs, *_with_rejoined(texts, terms, text_numbers, analyzer))
     labels: dict[tuple[str | None, bool], int] = defaultdict(count().__next__)
     numbers = np.array([labels[text.field, text.is_searched] for text in texts], np.intp)
-    spans = Spans(words.sizes, docs, numbers, list(labels))
+    sizes = words.sizes.copy()
+    sizes[docs.searchsorted(reserved.nonzero()[0], "right") - 1] = reserved[reserved > 0]
+    spans = Spans(sizes, docs, numbers, list(labels))
     lengths = np.append(lengths, np.zeros(len(documents) - len(lengths), np.intp))
-    return Inverted(postings, lengths, _positions(texts, words), spans)
+    return Inverted(postings, lengths, _positions(texts, words, starts_of(sizes + 1)), spans)
 
 
 def _with_rejoined(
@@ -101,8 +108,7 @@ def _key_of(term: str) -> str:
     return _WHOLE + term[1:] if mark == WHOLE_MARK else (_STOP if mark == STOP_MARK else _WORD) + term
 
 
-def _positions(texts: Sequence[Text], words: Occurrences) -> Lists:
-    starts = starts_of(words.sizes + 1)
+def _positions(texts: Sequence[Text], words: Occurrences, starts: Indices) -> Lists:
     names, ids, positions = words.names, words.ids, ranges(starts, words.sizes)
     numbers: dict[str, int] = defaultdict(count(len(names)).__next__)
     broken = [

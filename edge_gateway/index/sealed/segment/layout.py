@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from edge_gateway.base.arrays import Indices, starts_of
 from edge_gateway.index.sealed.segment.coding import Planes
 
-FORMAT = 2
+FORMAT = 3
+"""Format 2 is the same without `Table.TOKENS`."""
 ROW = np.dtype([("high", ">u8"), ("low", ">u8"), ("revision", "<u8"), ("pack", "<u8"), ("length", "<u4")])
 """One document. `high` and `low` are the halves of its key."""
 KEY = np.dtype([("high", "<u8"), ("doc", "<u4")])
@@ -26,6 +27,12 @@ class Table(StrEnum):
     """For each word as it was written: its places among all the words of the segment."""
     COLUMNS = "columns"
     """For each value of each column: the documents."""
+    TOKENS = "tokens"
+    """For each token of each mapped field: its places, and how often it is at each. See `index/mapped/`."""
+
+    @property
+    def lists_positions(self) -> bool:
+        return self in (Table.POSITIONS, Table.TOKENS)
 
 
 class Part(StrEnum):

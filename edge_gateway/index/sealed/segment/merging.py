@@ -66,7 +66,7 @@ def merged_parts(sources: Sequence[Source], read: Read) -> Parts:
         moves.append(_Moved(own, source.live, moves[-1].end if moves else 0))
     renumberings = [source.renumbered for source in sources]
     tables = {
-        table: _merged_table(table, segments, moves if table is Table.POSITIONS else renumberings, read)
+        table: _merged_table(table, segments, moves if table.lists_positions else renumberings, read)
         for table in Table
     }
     return Parts(

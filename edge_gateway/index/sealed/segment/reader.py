@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
+from more_itertools import chunked
 from numpy.typing import NDArray
 
 from edge_gateway.base.arrays import Indices, ranges, starts_of
@@ -38,6 +39,7 @@ _DIRECTORY = msgspec.msgpack.Decoder(Directory)
 _SPANS = msgspec.msgpack.Decoder(StoredSpans)
 _PLANES = msgspec.msgpack.Decoder(Planes)
 _NO_BLOCKS = Directory([], [0])
+_BLOCKS_AT_ONCE = 1024
 _FEW_KEYS = 16
 """To look for more than these, all keys are loaded."""
 _CODE = struct.Struct(f"<{CODE_WORDS}Q")
@@ -56,6 +58,8 @@ class Segment:
         self.positions = info.positions
         self.derived: dict[Any, Any] = {}
         """Columns, as their types read them."""
+        self.mapped: dict[Any, Any] = {}
+        """What has been read or built for the fields of a mapping."""
         self._loaded: dict[str, Any] = {}
         self._header = self._read_header(header)
         self.lengths = np.frombuffer(self._header.lengths, np.uint8)
@@ -68,11 +72,31 @@ class Segment:
         return self._part(table, self._decode_directory, _NO_BLOCKS)
 
     def postings(self, term: str) -> Reading[Sparse | Bitmap | None]:
-        directory = yield from self.directory(Table.POSTINGS)
-        if (number := bisect_right(directory.separators, term) - 1) < 0:
-            return None
-        (data,) = yield [Extent(self.file, directory.offsets[number], directory.offsets[number + 1])]
+        data = yield from self._block_for(Table.POSTINGS, term)
         return self._decode_list(data, term) if data else None
+
+    def places(self, table: Table, term: str) -> Reading[Sparse | None]:
+        """For a table of positions, which stand in place of the documents."""
+        data = yield from self._block_for(table, term)
+        found = tables.decode_list(data, term, self.positions) if data else None
+        require(not isinstance(found, Bitmap))
+        return found if isinstance(found, Sparse) else None
+
+    def terms(self, table: Table, low: str, high: str) -> Reading[list[str]]:
+        """Without their lists. The directory names a term whose list is long, so its block is not read."""
+        directory = yield from self.directory(table)
+        separators, offsets = directory.separators, directory.offsets
+        terms: list[str] = []
+        for numbers in chunked(directory.blocks(low, high), _BLOCKS_AT_ONCE):
+            long = {
+                n
+                for n in numbers
+                if separators[n + 1 : n + 2] == [separators[n] + "\0"] and offsets[n + 1] == offsets[n + 2]
+            }
+            found = yield [Extent(self.file, offsets[n], offsets[n + (n not in long)]) for n in numbers]
+            for number, data in zip(numbers, found, strict=True):
+                terms += [separators[number]] if number in long else tables.terms_of(data) if data else []
+        return terms[bisect_left(terms, low) : bisect_left(terms, high)]
 
     def blocks(self, table: Table, numbers: Iterable[int]) -> Reading[list[Lists]]:
         offsets = (yield from self.directory(table)).offsets
@@ -151,6 +175,13 @@ class Segment:
         codes: Codes = self._loaded[Part.CODES]
         return codes
 
+    def _block_for(self, table: Table, term: str) -> Reading[bytes]:
+        directory = yield from self.directory(table)
+        if (number := bisect_right(directory.separators, term) - 1) < 0:
+            return b""
+        (data,) = yield [Extent(self.file, directory.offsets[number], directory.offsets[number + 1])]
+        return data
+
     def _read_header(self, header: bytes) -> Header:
         return coding.from_record(header, _HEADER)
 
@@ -158,7 +189,7 @@ class Segment:
         return tables.decode_list(data, term, self.documents)
 
     def _decode_block(self, table: Table, data: bytes) -> Lists:
-        lists = tables.decode_block(data, self.positions if table is Table.POSITIONS else self.documents)
+        lists = tables.decode_block(data, self.positions if table.lists_positions else self.documents)
         require((lists.counts is None) == (table is Table.POSITIONS))
         return lists
 

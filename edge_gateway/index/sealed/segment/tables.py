@@ -109,6 +109,10 @@ def decode_block(data: bytes, limit: int) -> Lists:
     return Lists(terms, lengths, values, counts)
 
 
+def terms_of(data: bytes) -> list[str]:
+    return _open(data, 1 << 32)[1]
+
+
 def decode_list(data: bytes, term: str, documents: int) -> Sparse | Bitmap | None:
     """One term's documents, or `None` if the block lacks it."""
     block, terms, sizes = _open(data, documents)

@@ -6,8 +6,9 @@ import random
 from collections import Counter
 from fnmatch import fnmatchcase
 
-from edge_gateway import Document
 from edge_gateway.elastic.conditions import InRange, OneOf
+
+from edge_gateway import Document
 from edge_gateway.elastic.fields import Field
 from edge_gateway.index import tree
 from edge_gateway.text.phrases import Phrase

@@ -1,0 +1,1 @@
+"""Aggregations, counted over the columns of every match, and so exact."""

@@ -1,0 +1,1 @@
+"""What outlasts a request, sealed in the home folder so that any worker can go on with it."""

@@ -1,0 +1,1 @@
+"""What an index is declared to be: its mapping and its settings."""

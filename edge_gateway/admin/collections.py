@@ -5,7 +5,7 @@ from edge_gateway.admin.migration.generations import Generations
 from edge_gateway.base.errors import InputError
 from edge_gateway.index.schemes import PLAIN
 from edge_gateway.services.container import Services
-from edge_gateway.text.analyzer import analyzer_for
+from edge_gateway.text.analyzer import AUTO, ENGLISH, analyzer_for
 
 
 def create_collection(services: Services, name: str, *, scheme: str | None, stemmer: str | None) -> None:
@@ -15,7 +15,7 @@ def create_collection(services: Services, name: str, *, scheme: str | None, stem
         raise InputError("A plain collection is made by `edge-gateway attach`.")
     spec = services.registry.open(name, create=True, scheme=scheme, stemmer=stemmer).spec
     for what, asked, has in (("scheme", scheme, spec.scheme), ("stemmer", stemmer, spec.stemmer)):
-        if asked not in (None, has):
+        if asked not in (None, has) and (asked, has) != (ENGLISH, AUTO):
             raise InputError(f"The collection {name!r} exists, and has the {what} {has}.")
 
 

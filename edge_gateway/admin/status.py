@@ -1,9 +1,12 @@
 """How far a collection's indexing has come."""
 
+from contextlib import suppress
+
 from msgspec import Struct, structs
 
 from edge_gateway.accounts.access import OWNER, User
 from edge_gateway.base.documents import Problem
+from edge_gateway.base.errors import IntegrityError
 from edge_gateway.collection.replica.keeping import ReplicaStatus
 from edge_gateway.index import fields, tree
 from edge_gateway.index.protocol import Request
@@ -40,12 +43,15 @@ class CollectionStatus(Struct, frozen=True):
     """About how many files would be read better if they were added again. For administrators."""
     replica: ReplicaStatus = ReplicaStatus("off")
     """Its size is for administrators."""
+    meaning_fault: str = ""
+    """Why it is searched only by keyword, if its encoder is missing. For administrators."""
 
 
 @read_session()
 def collection_status(services: Services, name: str, user: User) -> CollectionStatus:
     """It counts only the documents that the user may read."""
-    collection = services.collections.open(name, user).collection
+    opened = services.collections.open(name, user)
+    collection = opened.collection
     readable = read_filter(user)
     documents = collection.count(tree.all_of(readable))
     status = CollectionStatus(
@@ -62,6 +68,8 @@ def collection_status(services: Services, name: str, user: User) -> CollectionSt
         status = _for_administrator(
             status, Scope(collection, user), existing.backend if existing else collection.where
         )
+        with suppress(IntegrityError):  # The job runner learns it again.
+            status = structs.replace(status, meaning_fault=opened.knowledge.current().models.encoder_fault)
     if user != OWNER:  # The command line asks for its own progress reports.
         services.audit_log.record(user, "read status", name)
     return status

@@ -77,6 +77,7 @@ class CollectionConfig(_Section, frozen=True):
     title_field: str = ""
     text_fields: tuple[str, ...] = ()
     metadata_fields: tuple[str, ...] = ()
+    encoder: str = ""
 
     def __post_init__(self) -> None:
         if self.scheme != "plain" and (
@@ -155,7 +156,7 @@ class SsoConfig(_Section, frozen=True):
 class Config(_Section, frozen=True):
     format: int = _FORMAT
     scheme: str = ""
-    stemmer: str = "english"
+    stemmer: str = "auto"
     backend: BackendConfig = BackendConfig()
     backends: dict[str, BackendConfig] = {}
     keys: KeysConfig = KeysConfig()

@@ -16,13 +16,16 @@ from edge_gateway.cli.options import (
 
 
 @cli.command()
-def setup() -> None:
+@click.option("--multilingual", is_flag=True, help="Also the encoder for collections that are not English.")
+def setup(multilingual: bool) -> None:
     """Fetch and prepare the models. Other commands do this on first use."""
     from edge_gateway.cli.output import progress_bar, tell
     from edge_gateway.learned.model_cache import ModelCache
 
     home = open_home()
-    ModelCache(home).prepare(progress_bar)
+    (models := ModelCache(home)).prepare(progress_bar)
+    if multilingual:
+        models.suited("", is_foreign=True).fetch_encoder(progress_bar, insists=True)
     tell(f"The models are ready in {home.cache}.")
 
 
@@ -108,6 +111,8 @@ def status(collection: str | None, as_json: bool) -> None:
             click.echo(printable(f"\nTopic shards of {item.name}:"))
             for number, shard in enumerate(item.shards, 1):
                 click.echo(printable(f"{number:4} {shard.terms:7,} terms  {', '.join(shard.abstract)}"))
+        if item.meaning_fault:
+            tell(f"{item.name}: it is searched only by keyword. {item.meaning_fault}")
         if item.has_older_index:
             tell(
                 f"{item.name}: its index is of the first release, and slow for phrases, ranges and sorts."

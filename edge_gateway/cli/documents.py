@@ -43,7 +43,9 @@ if TYPE_CHECKING:
     "--ocr/--no-ocr", default=None, help="Read scans with Tesseract. Default: the setting files.ocr."
 )
 @click.option("--scheme", metavar="NAME", help="How a new collection is indexed. Default: the setting.")
-@click.option("--stemmer", metavar="NAME", help="The language of a new collection, such as german, or none.")
+@click.option(
+    "--stemmer", metavar="NAME", help="The one language of a new collection, or none. Default: auto."
+)
 @click.option("--sync", is_flag=True, help="Also remove the documents of files that have left these folders.")
 @click.option("--watch", is_flag=True, help="As --sync, and again after each change, until stopped.")
 @click.option("--allow-empty", is_flag=True, help="Let --sync empty a folder's documents, as if unmounted.")

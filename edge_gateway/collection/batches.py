@@ -34,6 +34,7 @@ from edge_gateway.records.passages import new_revision
 from edge_gateway.records.store import Part
 from edge_gateway.text.analyzer import MAX_TERMS
 from edge_gateway.text.headline import headline
+from edge_gateway.text.languages.terms import document_terms
 
 _CARD_BYTES = 150
 
@@ -212,4 +213,6 @@ class _BagBatch(Batch):
             filters.append((HAS_SOURCE.field, HAS_SOURCE.value))
         filters += [(tree.STOP_WORDS, term) for term in bag.stop_terms]
         filters += [(tree.IDENTIFIERS, whole) for whole in bag.identifiers]
+        if self._collection.has_languages:
+            bag.counts.update(document_terms([*card.headings, document.text], analyzer))
         return Entry(bag.counts, filters)

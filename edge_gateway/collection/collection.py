@@ -23,6 +23,7 @@ from edge_gateway.records.cards import NO_MEANING, Card, Meaning, card_batches, 
 from edge_gateway.records.packs import PackedRecords
 from edge_gateway.records.store import Part, RecordStore, chunk_count
 from edge_gateway.text import analyzer
+from edge_gateway.text.languages.terms import languages_of
 from edge_gateway.vault.cache import Cache
 from edge_gateway.vault.catalogue import FULL_INDEX, Spec
 from edge_gateway.vault.crypto.keys import Key, Prf
@@ -57,6 +58,8 @@ class Collection:
         self.name = name
         self.scheme = spec.scheme
         self.analyzer = analyzer.analyzer_for(spec.stemmer)
+        self.has_languages = spec.scheme in ("sealed", "s3bd") and bool(languages_of(self.analyzer))
+        """Whether its documents get the terms of `text/languages/`."""
         self.vault = Vault(name, spec.id, spec.generation, Key(spec.key), blobs, freshness, cache)
         self.manifests = ManifestStore(self.vault)
         self.index = scheme_named(spec.scheme).open(self.manifests, backend, self._bags)

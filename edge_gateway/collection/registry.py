@@ -293,7 +293,7 @@ class CollectionRegistry:
                 if is_plain
                 else asked or config.scheme_of(name) or default_scheme(self.backend(backend))
             )
-            spec = Spec.new(scheme, analyzer.analyzer_for(stemmer or config.stemmer).stemmer)
+            spec = Spec.new(scheme, analyzer.analyzer_for(stemmer or config.stemmer).name)
             self.collection(name, spec, backend).create()
             return spec
 

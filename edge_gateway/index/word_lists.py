@@ -79,6 +79,14 @@ class WordList(msgspec.Struct, frozen=True, dict=True):
         for found in re.finditer(re.escape(ending) + b" ", self.lines):
             yield self.lines[self.lines.rfind(b"\n", 0, found.start()) + 1 : found.end() - 1]
 
+    def containing(self, part: bytes) -> Iterator[bytes]:
+        """`part` has only letters."""
+        place = self.lines.find(part)
+        while place >= 0:
+            start, end = self.lines.rfind(b"\n", 0, place) + 1, self.lines.index(b"\n", place)
+            yield self.lines[start:end].split()[0]
+            place = self.lines.find(part, end)
+
     def fitting(self, word: str) -> dict[str, int]:
         """For one of `Phrase.words`. Each comes with its count."""
         lines = self.starting_with(word.replace("?", "*").partition("*")[0].encode())
@@ -127,6 +135,9 @@ class Dictionary:
 
     def ending_with(self, ending: str) -> list[str]:
         return sorted({word.decode() for found in self._lists for word in found.ending_with(ending.encode())})
+
+    def containing(self, part: str) -> list[str]:
+        return sorted({word.decode() for found in self._lists for word in found.containing(part.encode())})
 
     def fitting(self, word: str) -> Counter[str]:
         return sum((Counter(found.fitting(word)) for found in self._lists), Counter())

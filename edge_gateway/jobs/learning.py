@@ -13,7 +13,7 @@ from more_itertools import chunked
 
 from edge_gateway.base.arrays import pack, unpack
 from edge_gateway.base.documents import keyword_fields
-from edge_gateway.base.progress import Report
+from edge_gateway.base.progress import Progress, Report
 from edge_gateway.collection.collection import Collection
 from edge_gateway.index import tree
 from edge_gateway.learned.meaning import sketches
@@ -30,7 +30,8 @@ from edge_gateway.learned.model_cache import ModelCache
 from edge_gateway.models.encoder import quantize
 from edge_gateway.models.topics import MIN_CLUSTERED, TrainingSet
 from edge_gateway.records.passages import split_passages
-from edge_gateway.text.analyzer import ENGLISH, Analyzer
+from edge_gateway.text.analyzer import ENGLISH, NO_STEMMER, Analyzer
+from edge_gateway.text.languages import detecting
 
 _SAMPLE_DOCUMENTS = 10_000
 _SAMPLE_BYTES = 16 << 20
@@ -45,6 +46,7 @@ _WORDS_FOR_WORD2VEC = 20_000
 _WORD2VEC_WORDS = 1_000_000
 _TOPIC_FIELDS = ("topic", "folder")
 _MAX_TOPICS = 32
+_JUDGED_DOCUMENTS = 1000
 _STEPS = 5
 
 
@@ -55,18 +57,28 @@ class _Sampled(NamedTuple):
 
 
 def learn(
-    collection: Collection, models: ModelCache, previous: State | None, floor: int, report: Report
+    collection: Collection,
+    models: ModelCache,
+    previous: State | None,
+    floor: int,
+    report: Report,
+    progress: Progress,
 ) -> State:
     """`floor` is the stamp to pass, which is known even if the previous state is lost."""
     report(0, _STEPS)
     documents, sample = _sample(collection)
+    is_foreign = _is_foreign(sample, collection.analyzer, previous)
+    models = models.suited(collection.name, is_foreign=is_foreign)
+    models.fetch_encoder(progress)
     if previous and previous.basis.encoder != models.encoder_fingerprint:
         previous = None
     report(1, _STEPS)
     spellings = _spellings(sample, collection.analyzer)
     vocabulary = _vocabulary(sample, spellings, models, previous)
     report(2, _STEPS)
-    word_vectors = _word_vectors(sample, models) if collection.analyzer.stemmer == ENGLISH else None
+    word_vectors = (
+        _word_vectors(sample, models) if collection.analyzer.stemmer == ENGLISH and not is_foreign else None
+    )
     report(3, _STEPS)
     topics = _topics(sample, spellings, vocabulary)
     report(4, _STEPS)
@@ -76,7 +88,17 @@ def learn(
         else _basis(sample, documents, models)
     )
     report(5, _STEPS)
-    return State(max(time.time_ns() // 1000, floor + 1), documents, basis, vocabulary, word_vectors, topics)
+    stamp = max(time.time_ns() // 1000, floor + 1)
+    return State(stamp, documents, basis, vocabulary, word_vectors, topics, is_foreign=is_foreign)
+
+
+def _is_foreign(sample: Sequence[_Sampled], analyzer: Analyzer, previous: State | None) -> bool:
+    """A change means new vectors for every document, so it takes a clear margin to change back."""
+    if not analyzer.detects:
+        return analyzer.stemmer not in (ENGLISH, NO_STEMMER)
+    texts = [item.text for item in sample[:_JUDGED_DOCUMENTS]]
+    least = 0.3 if previous and previous.is_foreign else 0.5
+    return sum(map(detecting.is_foreign, texts)) >= least * len(texts) > 0
 
 
 def outgrown(basis: Basis, documents: int) -> bool:

@@ -68,6 +68,7 @@ class Runner:
             self._fitter.tend(self._collection, self._lease, refit=refit)
             written = self._pending()
             knowledge, earlier = self._load()
+            knowledge.models.fetch_encoder(self._progress)
             changes = earlier + written
             if self._is_stale(knowledge, changes):
                 knowledge = self._learn(knowledge)
@@ -132,7 +133,8 @@ class Runner:
             return documents > 0 or self._store.floor() > 0
         changes = max(changes, abs(documents - state.documents))
         return (
-            state.basis.encoder != self._models.encoder_fingerprint
+            state.basis.encoder
+            not in (knowledge.models.encoder_fingerprint, knowledge.models.wanted_fingerprint)
             or outgrown(state.basis, documents)
             or changes > _RELEARN_SHARE * state.documents
             or (changes > 0 and time.time() - state.stamp / 1e6 > _RELEARN_SECONDS)
@@ -145,7 +147,9 @@ class Runner:
                 self._lease.keep()
                 report(done, total)
 
-            state = learn(self._collection, self._models, old.state, self._store.floor(), step)
+            state = learn(
+                self._collection, self._models, old.state, self._store.floor(), step, self._progress
+            )
         # Queue first: after a crash here the basis is still the old one, and all of this runs again.
         if state.basis != old.state.basis if old.state else self._pending() < state.documents:
             self._requeue()

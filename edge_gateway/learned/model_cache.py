@@ -1,15 +1,20 @@
 """The public models: fetched and prepared once, then loaded on first use."""
 
+import copy
 import hashlib
 import os
 import shutil
 import threading
+import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any, cast
 
-from edge_gateway.base.config import OFF
+from edge_gateway.base.config import OFF, CollectionConfig
 from edge_gateway.base.home import Home
-from edge_gateway.base.progress import Progress, Report, silent
+from edge_gateway.base.progress import Progress, silent
+from edge_gateway.learned.encoders import ENGLISH, MULTILINGUAL, PUBLISHED, EncoderFiles
 from edge_gateway.models import encoder, lexicon_compiler, word2vec
 from edge_gateway.models.encoder import Encoder
 from edge_gateway.models.errors import ModelError
@@ -17,14 +22,9 @@ from edge_gateway.models.keywords import rank_keywords
 from edge_gateway.models.lexicon import Lexicon
 from edge_gateway.models.word_vectors import WordVectors
 
-_ENCODER = "Xenova/all-MiniLM-L6-v2"
-_ENCODER_REVISION = "751bff37182d3f1213fa05d7196b954e230abad9"
-_ENCODER_SHA256 = {
-    "onnx/model_quantized.onnx": "afdb6f1a0e45b715d0bb9b11772f032c399babd23bfc31fed1c170afc848bdb1",
-    "tokenizer.json": "da0e79933b9ed51798a3ae27893d3c5fa4a201126cef75586296df9b4d2c62a0",
-}
 _RECIPE = 1
 """Raise this when the way of building a cached model changes, to have it rebuilt."""
+_RETRY_SECONDS = 600
 
 
 class ModelCache:
@@ -39,20 +39,46 @@ class ModelCache:
             self._cache / f"word2vec-{_RECIPE}-{_identity(self._word2vec or self._wordnet)}"
         )
         self._builders: dict[Path, Callable[[Path, Progress], None]] = {}
-        self.has_own_encoder = config.encoder not in ("", OFF)
-        self._encoder_folder = None
-        if not config.encoder:
-            self._encoder_folder = self._cache / f"encoder-{_ENCODER_REVISION[:12]}"
-            self._builders[self._encoder_folder] = _fetch_encoder
-        elif config.encoder != OFF:
-            self._encoder_folder = home.resolve(config.encoder)
+        self._home = home
+        self._encoders: dict[str, EncoderFiles] = {}
+        self.chosen = self._default = self._files(config.encoder or ENGLISH)
+        if self.chosen and self.chosen.published:
+            self._builders[self.chosen.folder] = self.chosen.published.fetch
         self._builders[self._lexicon_folder] = self._compile_lexicon
         self._builders[self._vectors_folder] = self._make_word_vectors
         self._lock = threading.Lock()
-        self._lexicon: Lexicon | None = None
-        self._word_vectors: WordVectors | None = None
-        self._encoder: Encoder | None = None
-        self._fingerprint = b""
+        self._loaded: dict[type, Any] = {}
+
+    def suited(self, collection: str, *, is_foreign: bool) -> "ModelCache":
+        """The same models, with the encoder that the settings name, or else the one for its language."""
+        config = self._home.config
+        own = config.collections.get(collection, CollectionConfig()).encoder
+        suited = copy.copy(self)
+        suited.chosen = self._files(own or config.models.encoder or (MULTILINGUAL if is_foreign else ENGLISH))
+        return suited
+
+    def fetch_encoder(self, progress: Progress = silent, *, insists: bool = False) -> None:
+        """If it is missing. A failure is noted for `encoder_fault`, and is not tried again for a while."""
+        if not (self.chosen and self.chosen.published and self._lacks_encoder):
+            return
+        note = self.chosen.folder.with_suffix(".failed")
+        if insists or not note.exists() or time.time() - note.stat().st_mtime > _RETRY_SECONDS:
+            try:
+                _build_once(self.chosen.folder, self.chosen.published.fetch, progress)
+            except (ModelError, OSError) as error:
+                with suppress(OSError):
+                    note.write_text(str(error))
+                if insists:
+                    raise ModelError(str(error)) from error
+
+    @property
+    def encoder_fault(self) -> str:
+        """Why there is no search by meaning, though it is not switched off."""
+        if not (self.chosen and self._lacks_encoder):
+            return ""
+        with suppress(OSError):
+            return self.chosen.folder.with_suffix(".failed").read_text()
+        return "Its encoder has yet to be fetched, which the job runner does."
 
     def prepare(self, progress: Progress = silent) -> None:
         """Build what is missing. This is the only code that contacts anything but a backend."""
@@ -62,8 +88,8 @@ class ModelCache:
                     _build_once(folder, build, progress)
                 except OSError as error:
                     raise ModelError(f"A model cannot be prepared in {self._cache}: {error}.") from error
-        if self._encoder_folder:
-            encoder.model_file(self._encoder_folder)
+        if self._default:
+            encoder.model_file(self._default.folder)
 
     def concept_base(self, stemmer: str, build: Callable[[Path], None]) -> Path:
         """The folder that `build` fills, on first use, from the articles or else from WordNet."""
@@ -81,32 +107,53 @@ class ModelCache:
     @property
     def lexicon(self) -> Lexicon:
         with self._lock:
-            self._lexicon = self._lexicon or Lexicon(self._ready(self._lexicon_folder) / "lexicon.sqlite")
-            return self._lexicon
+            if Lexicon not in self._loaded:
+                self._loaded[Lexicon] = Lexicon(self._ready(self._lexicon_folder) / "lexicon.sqlite")
+            return cast(Lexicon, self._loaded[Lexicon])
 
     @property
     def word_vectors(self) -> WordVectors:
         with self._lock:
-            self._word_vectors = self._word_vectors or WordVectors.load(self._ready(self._vectors_folder))
-            return self._word_vectors
+            if WordVectors not in self._loaded:
+                self._loaded[WordVectors] = WordVectors.load(self._ready(self._vectors_folder))
+            return cast(WordVectors, self._loaded[WordVectors])
 
     def adapt_word_vectors(self, sentences: Sequence[Sequence[str]]) -> WordVectors | None:
         return word2vec.adapt(self._ready(self._vectors_folder), sentences)
 
     @property
     def encoder(self) -> Encoder | None:
-        """`None` if it is switched off."""
-        with self._lock:
-            if self._encoder is None and self._encoder_folder:
-                self._encoder = Encoder(self._ready(self._encoder_folder))
-            return self._encoder
+        """`None` if it is switched off, or is one that is fetched when it is needed and is not there."""
+        if self.chosen is None or self._lacks_encoder:
+            return None
+        if self.chosen.is_missing:
+            self._ready(self.chosen.folder)
+        return self.chosen.load()
 
     @property
     def encoder_fingerprint(self) -> bytes:
-        """Empty if the encoder is switched off."""
-        if not self._fingerprint and self._encoder_folder:
-            self._fingerprint = encoder.fingerprint(self._ready(self._encoder_folder))
-        return self._fingerprint
+        """Empty if there is no encoder."""
+        return b"" if self._lacks_encoder else self.wanted_fingerprint
+
+    @property
+    def wanted_fingerprint(self) -> bytes:
+        return self.chosen.fingerprint if self.chosen else b""
+
+    @property
+    def knows_only_english(self) -> bool:
+        return self.chosen is None or self.chosen.published == PUBLISHED[ENGLISH]
+
+    @property
+    def _lacks_encoder(self) -> bool:
+        return self.chosen is not None and self.chosen is not self._default and self.chosen.is_missing
+
+    def _files(self, setting: str) -> EncoderFiles | None:
+        if setting != OFF and setting not in self._encoders:
+            folder = self._home.resolve(setting)
+            published = None if folder.is_dir() else PUBLISHED.get(setting)
+            files = EncoderFiles(self._cache / published.folder_name if published else folder, published)
+            self._encoders.setdefault(setting, files)
+        return self._encoders.get(setting)
 
     def _ready(self, folder: Path) -> Path:
         if folder in self._builders and not folder.is_dir():
@@ -148,28 +195,3 @@ def _build_once(folder: Path, build: Callable[[Path, Progress], None], progress:
             draft.mkdir()
             build(draft, progress)
             draft.rename(folder)
-
-
-def _fetch_encoder(folder: Path, progress: Progress) -> None:
-    with progress("Fetching the encoder", "files") as report:
-        _fetch_encoder_files(folder, report)
-
-
-def _fetch_encoder_files(folder: Path, report: Report) -> None:
-    os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
-    os.environ.setdefault("HF_HUB_DISABLE_PROGRESS_BARS", "1")
-    from huggingface_hub import hf_hub_download
-
-    report(0, len(_ENCODER_SHA256))
-    for done, (name, expected) in enumerate(_ENCODER_SHA256.items(), 1):
-        try:
-            data = Path(hf_hub_download(_ENCODER, name, revision=_ENCODER_REVISION)).read_bytes()
-        except Exception as error:  # The hub's errors and its HTTP client's share no base.
-            raise ModelError(
-                f"The encoder {_ENCODER} cannot be fetched: {error} With no network, set models.encoder"
-                f' to a folder that holds it, or to "{OFF}".'
-            ) from error
-        if hashlib.sha256(data).hexdigest() != expected:
-            raise ModelError(f"The download of {name} from {_ENCODER} does not have the expected SHA-256.")
-        (folder / Path(name).name).write_bytes(data)
-        report(done, len(_ENCODER_SHA256))

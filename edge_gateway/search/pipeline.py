@@ -28,7 +28,12 @@ def start_encoding(query: Query, profile: Profile, knowledge: Knowledge, trace: 
     is_english = wording.analyzer.stemmer in (ENGLISH, NO_STEMMER) and any(
         word.folded.isascii() for word in wording.words
     )
-    if trace.vector is None and profile.encoder and (is_english or models.has_own_encoder) and models.encoder:
+    if (
+        trace.vector is None
+        and profile.encoder
+        and (is_english or not models.knows_only_english)
+        and models.encoder
+    ):
         trace.encoding = models.encoder.start(wording.text)
 
 
@@ -43,10 +48,13 @@ def understand(
     """The stages up to weighing. What they find goes into the trace."""
     models, wording, profile = knowledge.models, query.wording, request.profile
     with trace.timing("context"):
-        if wording.analyzer.stemmer == ENGLISH:
+        if wording.analyzer.stemmer == ENGLISH and not (knowledge.is_foreign or query.matching.is_foreign):
             trace.context = find_context(wording, models.lexicon, knowledge.lesk)
         else:
-            trace.context = Context(has_ordinary_words=any(word.folded.isalpha() for word in wording.words))
+            has_words = any(word.folded[:1].isalpha() for word in wording.words)
+            trace.context = Context(
+                has_ordinary_words=has_words, has_known_words=not models.knows_only_english
+            )
     with trace.timing("expand"):
         trace.expansion = expand(wording, trace.context, knowledge, profile)
         related = {item.terms: item for item in (*trace.expansion.related, *listed.related(wording))}

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 from msgspec import Struct
@@ -30,9 +30,9 @@ class Wording:
     analyzer: Analyzer
 
     @classmethod
-    def of(cls, text: str, analyzer: Analyzer) -> "Wording":
+    def of(cls, text: str, analyzer: Analyzer, ignored: Collection[str] = ()) -> "Wording":
         """Stop words count only if there are no other words, as in "WHO" or "IT"."""
-        words = tuple(analyzer.query_words(text))
+        words = tuple(word for word in analyzer.query_words(text) if word.term not in ignored)
         counts = Counter(map(term_of, telling(words)))
         if len(counts) > MAX_QUERY_TERMS:
             raise TooLargeError(
@@ -69,6 +69,13 @@ class Matching(Struct, frozen=True):
     """Those that every hit has."""
     stand_ins: tuple["StandIn", ...] = ()
     reading: str = ""
+    ignored: tuple[str, ...] = ()
+    """The terms of another language's function words."""
+
+    @property
+    def is_foreign(self) -> bool:
+        """Whether the query has shown itself to be in another language than English."""
+        return bool(self.ignored)
 
     def typed(self, within: Iterable[tree.Node], *, exact_first: bool = False) -> tree.Bool:
         """An identifier that is one word needs no more than BM25 to come first."""

@@ -23,6 +23,8 @@ from edge_gateway.text.identifiers import OUTER_MARKS, whole_terms
 VERSION = 2
 ENGLISH = "english"
 NO_STEMMER = "none"
+AUTO = "auto"
+"""English, and a document in another language has that one's terms as well. See `text/languages/`."""
 MAX_TERMS = 1_000_000
 """Each costs some hundreds of bytes while its document is being indexed."""
 
@@ -50,6 +52,7 @@ _LONGEST_STEMMED = 40
 
 # Marks that no word starts with. A stop word needs one, as other words can stem to its letters: "cans".
 STOP_MARK, WHOLE_MARK = _MARKS = "_", "="
+LANGUAGE_MARK = "~"
 
 
 class Word(NamedTuple):
@@ -79,8 +82,10 @@ class Bag(NamedTuple):
 
 
 class Analyzer:
-    def __init__(self, stemmer: str) -> None:
-        self.stemmer = stemmer
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.detects = name == AUTO
+        self.stemmer = stemmer = ENGLISH if self.detects else name
         self._stop_words = STOP_WORDS if stemmer in (ENGLISH, NO_STEMMER) else frozenset()
         self._snowball = None if stemmer == NO_STEMMER else Stemmer.Stemmer(stemmer, 0)
         self._stemming = threading.Lock()
@@ -131,7 +136,7 @@ class Analyzer:
 
     def opening_of(self, term: str) -> str:
         """Letters with which every word that has this term starts, or none if that cannot be said."""
-        if self.stemmer not in (ENGLISH, NO_STEMMER) or term[0] in _MARKS:
+        if self.stemmer not in (ENGLISH, NO_STEMMER) or term[0] in (*_MARKS, LANGUAGE_MARK):
             return ""
         return _RESPELT_ENDING.sub("", term)
 
@@ -158,7 +163,7 @@ class Analyzer:
 
 @cache
 def analyzer_for(stemmer: str = ENGLISH) -> Analyzer:
-    if stemmer not in (known := [*Stemmer.algorithms(), NO_STEMMER]):
+    if stemmer not in (known := [AUTO, *Stemmer.algorithms(), NO_STEMMER]):
         raise InputError(f"There is no stemmer {stemmer[:40]!r}. There are: {', '.join(known)}.")
     return Analyzer(stemmer)
 

@@ -26,8 +26,8 @@ def outcome(gateway, case, folder, collections):
 
 def test_every_case_is_read_rightly(home, tmp_path, scheme):
     cases = map(json.loads, (shared_data("misread") / "cases.jsonl").read_text().splitlines())
-    kinds = ("query-", "file-", "mail-field") if scheme != "sealed" else ""
-    cases = [case for case in cases if case["add"].startswith(kinds) and "language-" not in case["add"]]
+    kinds = ("query-", "file-", "mail-field", "language-") if scheme != "sealed" else ""
+    cases = [case for case in cases if case["add"].startswith(kinds)]
     collections = {}
     with open_gateway(home, f'scheme = "{scheme}"') as gateway:
         failed = [case for case in cases if not outcome(gateway, case, tmp_path, collections)]

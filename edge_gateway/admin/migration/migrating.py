@@ -98,7 +98,7 @@ class Migration:
         """
         registry, home = self.registry, self.registry.home.identity
         scheme = scheme or default_scheme(registry.backend(backend), old.spec.scheme)
-        fresh = old.spec.successor(scheme, analyzer_for(stemmer or old.spec.stemmer).stemmer)
+        fresh = old.spec.successor(scheme, analyzer_for(stemmer or old.spec.stemmer).name)
         registry.collection(self.name, fresh, backend)  # Refuses a scheme that the backend cannot run.
         fresh = fresh.placed(backend, self._catalogue_for(old, backend))
         begun = old.contents.pending.get(self.name)

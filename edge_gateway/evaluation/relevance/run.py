@@ -14,6 +14,7 @@ from edge_gateway.base.progress import Progress, silent
 from edge_gateway.evaluation.relevance.beir import JudgedSet
 from edge_gateway.evaluation.relevance.measures import measure
 from edge_gateway.gateway import Gateway
+from edge_gateway.learned.encoders import PUBLISHED
 from edge_gateway.search.profile import PROFILES
 
 _DEPTH = 100
@@ -46,7 +47,7 @@ def scratch_gateway(home: Home) -> Iterator[Bench]:
     settings |= {("shards", name): value for name, value in structs.asdict(config.shards).items()}
     for name in ("wordnet", "word2vec", "encoder", "concepts"):
         if value := getattr(config.models, name):
-            settings["models", name] = value if value == OFF else str(home.resolve(value))
+            settings["models", name] = value if value in (OFF, *PUBLISHED) else str(home.resolve(value))
     with tempfile.TemporaryDirectory(prefix="edge-gateway-eval-") as folder:
         update_config(Home(Path(folder)).config_file, settings)
         with Bench(folder) as gateway:

@@ -37,7 +37,8 @@ class Knowledge:
     """Each part loads on first use. With no state yet, only the public models serve."""
 
     def __init__(self, models: ModelCache, vault: Vault, state: State | None) -> None:
-        self.models = models
+        self.is_foreign = bool(state and state.is_foreign)
+        self.models = models.suited(vault.name, is_foreign=self.is_foreign)
         self.state = state
         self.stamp = state.stamp if state else 0
         self.basis_id = state.basis.id if state else b""
@@ -59,7 +60,7 @@ class Knowledge:
     def vocabulary(self) -> Vocabulary | None:
         return open_vocabulary(self.state.vocabulary) if self.state else None
 
-    @cached_property
+    @property
     def concepts(self) -> ConceptSpace | None:
         """`None` if there are no vectors from the encoder that is in use."""
         if (
@@ -67,8 +68,13 @@ class Knowledge:
             and self.state.basis.encoder
             and self.state.basis.encoder == self.models.encoder_fingerprint
         ):
-            return ConceptSpace(self._vault.derive("concept directions"), unpack(self.state.basis.mean))
+            return self._space
         return None
+
+    @cached_property
+    def _space(self) -> ConceptSpace:
+        assert self.state
+        return ConceptSpace(self._vault.derive("concept directions"), unpack(self.state.basis.mean))
 
     @cached_property
     def neighbours(self) -> Callable[[str], list[tuple[str, float]]]:

@@ -64,6 +64,8 @@ class State(Struct, frozen=True):
     word_vectors: StoredWordVectors | None
     topics: StoredTopics | None
     format: int = _FORMAT
+    is_foreign: bool = False
+    """Whether the collection is not mostly English."""
 
     def encode(self) -> bytes:
         return msgspec.msgpack.encode(self)

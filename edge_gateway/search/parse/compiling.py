@@ -6,6 +6,7 @@ from functools import cache
 from edge_gateway.base.errors import TooLargeError
 from edge_gateway.index import tree
 from edge_gateway.search.parse import syntax
+from edge_gateway.search.parse.inflecting import Inflections
 from edge_gateway.search.parse.nearness import Operands
 from edge_gateway.search.parse.phrase_matching import Checker, Doubt, doubt_about
 from edge_gateway.search.parse.resolving import Resolver
@@ -36,6 +37,7 @@ from edge_gateway.search.query import (
     Wording,
     all_words,
     exact_term,
+    telling_terms,
     term_of,
 )
 from edge_gateway.search.scope import Scope
@@ -73,7 +75,9 @@ class _Compiler:
             resolver.misread,
         )
         self._wanted = list(_wanted(self._root))
-        self._wording = Wording.of(self._plain_text(), self._analyzer)
+        plain, excluded = self._plain_text(), [leaf.text for leaf in _wanted(self._root, wanted=False)]
+        self._inflections = Inflections(plain, excluded, scope, self._respeller)
+        self._wording = Wording.of(plain, self._analyzer, self._inflections.ignored)
         self._spellings = self._respell()
         self._has_more_to_read = not scope.collection.full_index
 
@@ -84,7 +88,7 @@ class _Compiler:
         runs = [leaf for leaf in wanted if isinstance(leaf, Run)]
         others = [one for one in self._spellings if any(_overlap(one, run) for run in runs)]
         scored = (
-            *terms,
+            *self._inflections.scoring(terms),
             *(found.scored for found in completions),
             *scoring(others),
         )
@@ -122,10 +126,16 @@ class _Compiler:
             marked_phrases=tuple(dict.fromkeys(mark for mark in marks if isinstance(mark, Phrase))),
             marked_patterns=tuple(dict.fromkeys(mark.pattern for mark in marks if isinstance(mark, InText))),
             warnings=tuple(self._warnings(checker)),
-            stand_ins=tuple(
-                self._stand_in(one) for one in self._spellings if any(_overlap(one, leaf) for leaf in wanted)
+            stand_ins=(
+                *(
+                    self._stand_in(one)
+                    for one in self._spellings
+                    if any(_overlap(one, leaf) for leaf in wanted)
+                ),
+                *self._inflections.stand_ins([term for term in terms if term.value in marked]),
             ),
             reading=self._reading,
+            ignored=tuple(sorted(self._inflections.ignored)),
         )
         return Query(self._text, self._wording, matching)
 
@@ -170,7 +180,7 @@ class _Compiler:
             return None, conditions
         # Beside ordinary words, an identifier's parts will do, and no text needs reading.
         words = [word for run in optional if run not in special for word in self._words(run)]
-        loose = [term_of(word) for word in words if not word.is_stop]
+        loose = [self._inflections.holding(term_of(word)) for word in words if self._counts(word)]
         nodes = [
             all_words(run.text, self._analyzer)
             if loose and run not in self._completions
@@ -211,7 +221,7 @@ class _Compiler:
                 optional, conditions, has_text = self._split(clause, wanted, settle)
                 if has_text or not optional:
                     return tree.all_of(conditions)
-                content = [run for run in optional if not all(word.is_stop for word in self._words(run))]
+                content = [run for run in optional if any(map(self._counts, self._words(run)))]
                 return tree.any_of(
                     (self._node(run, wanted, settle) for run in content or optional), conditions
                 )
@@ -222,7 +232,10 @@ class _Compiler:
                 return settle(self._completions[clause].doubt, wanted)
             case Quoted():
                 return settle(self._quotation(clause), wanted)
-        typed = all_words(clause.text, self._analyzer)
+        terms = telling_terms(clause.text, self._analyzer)
+        typed: tree.Node = (
+            tree.Bool(must=tuple(map(self._inflections.holding, terms))) if terms else tree.NOTHING
+        )
         if self._is_whole(clause):
             whole = tree.all_of(map(exact_term, identifiers(clause.text)))
             typed = (
@@ -242,6 +255,9 @@ class _Compiler:
 
     def _words(self, leaf: Run | Quoted) -> list[Word]:
         return self._analyzer.query_words(leaf.text)
+
+    def _counts(self, word: Word) -> bool:
+        return not word.is_stop and word.term not in self._inflections.ignored
 
     def _is_whole(self, run: Run) -> bool:
         """Whether it is an identifier that is more than one word."""

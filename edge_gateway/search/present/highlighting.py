@@ -1,7 +1,8 @@
 """Find where a query's terms and phrases stand in a text."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import compress
 from operator import itemgetter, not_
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from typing import NamedTuple
 from edge_gateway.text.analyzer import Analyzer, rejoined
 from edge_gateway.text.finding import InText
 from edge_gateway.text.folding import HYPHENATION, fold
+from edge_gateway.text.languages.terms import code_of, marked
 from edge_gateway.text.phrases import Phrase
 
 
@@ -35,14 +37,16 @@ class Marker:
     ) -> None:
         """`others` are spellings of typed terms. They are looked for only in a text that lacks those."""
         self._analyzer = analyzer
-        self._terms = terms
+        self._weighed = terms
         self._phrases = phrases
         self._others = others
+        self._languages = set(filter(None, map(code_of, terms)))
+        terms = self._terms = {term: weight for term, weight in terms.items() if not code_of(term)}
         openings = {term: opening for term in terms if (opening := analyzer.opening_of(term))}
         self._openings = openings if len(openings) == len(terms) else None
         self.weights: dict[str | Phrase | InText, float] = dict.fromkeys(others, 1.0)
         self.weights.update(dict.fromkeys(phrases, _PHRASE_WEIGHT))
-        self.weights.update(terms.items())
+        self.weights.update(self._weighed.items())
         self.enough = _PHRASE_WEIGHT if phrases else min(max(terms.values(), default=0.0), 1.0)
         """The weight of marks that shows why a document was found, so that no more of it needs reading."""
 
@@ -56,6 +60,8 @@ class Marker:
         for start, end, word in rejoined(text):
             if (term := self._analyzer.term_of[fold(word)]) in self._terms:
                 marks.append(Mark(start, end, term))
+        if self._languages:
+            marks += self._in_languages(text, limit, {_PLACE(mark) for mark in marks})
         for other, typed in self._others.items():
             if not {mark.term for mark in marks}.issuperset(typed):
                 marks += (Mark(*span, other) for span in other.places(text, limit))
@@ -70,6 +76,13 @@ class Marker:
                 pieces += [text[done:start], hyphenated if self._asks_for(hyphenated) else word]
                 done = end
         return "".join([*pieces, text[done:]])
+
+    def _in_languages(self, text: str, limit: int, taken: set[tuple[int, int]]) -> Iterator[Mark]:
+        found = Counter[str]()
+        for start, end, term in marked(text, self._languages, self._analyzer):
+            if term in self._weighed and (start, end) not in taken and found[term] < limit:
+                found[term] += 1
+                yield Mark(start, end, term)
 
     def _by_runs(self, text: str, limit: int) -> list[Mark]:
         """Only runs that hold a term are taken apart."""

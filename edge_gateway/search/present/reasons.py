@@ -14,7 +14,9 @@ _FELT_INTEREST = 0.3
 
 
 def give_reasons(ranking: Ranking, places: Sequence[Place], scope: Scope) -> list[Reasons]:
-    words = telling(Wording.of(ranking.wording, scope.collection.analyzer).words)[:_MOST_WORDS]
+    words = telling(Wording.of(ranking.wording, scope.collection.analyzer, ranking.matching.ignored).words)[
+        :_MOST_WORDS
+    ]
     typed: dict[str, tree.Node] = {word.folded: _in_any_spelling(term_of(word), ranking) for word in words}
     added: dict[str, tree.Node] = {
         text: tree.all_of(tree.Term(tree.WORDS, term) for term in terms)

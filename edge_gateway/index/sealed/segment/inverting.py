@@ -1,7 +1,7 @@
 """From the texts of a batch of documents to their postings and positions."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, count
 from typing import NamedTuple
 
@@ -14,7 +14,8 @@ from edge_gateway.index.content import Text
 from edge_gateway.index.sealed.segment.layout import Spans, term_key
 from edge_gateway.index.sealed.segment.lists import NO_LISTS, Lists, invert
 from edge_gateway.index.sealed.segment.runs import Ids, Occurrences, terms_and_words
-from edge_gateway.text.analyzer import STOP_MARK, WHOLE_MARK, Analyzer, rejoined
+from edge_gateway.text.analyzer import LANGUAGE_MARK, STOP_MARK, WHOLE_MARK, Analyzer, rejoined
+from edge_gateway.text.languages.terms import document_terms
 from edge_gateway.text.phrases import broken_words
 
 
@@ -35,7 +36,9 @@ def invert_texts(documents: Sequence[Sequence[Text]], analyzer: Analyzer, reserv
     docs = np.arange(len(documents)).repeat(list(map(len, documents)))
     terms, words = terms_and_words([text.text for text in texts], analyzer)
     text_numbers = np.arange(len(texts), dtype=np.int32).repeat(terms.sizes)
-    postings, lengths = _postings(texts, docs, *_with_rejoined(texts, terms, text_numbers, analyzer))
+    postings, lengths = _postings(
+        texts, docs, *_with_further(_further(documents, analyzer), terms, text_numbers)
+    )
     labels: dict[tuple[str | None, bool], int] = defaultdict(count().__next__)
     numbers = np.array([labels[text.field, text.is_searched] for text in texts], np.intp)
     sizes = words.sizes.copy()
@@ -45,21 +48,28 @@ def invert_texts(documents: Sequence[Sequence[Text]], analyzer: Analyzer, reserv
     return Inverted(postings, lengths, _positions(texts, words, starts_of(sizes + 1)), spans)
 
 
-def _with_rejoined(
-    texts: Sequence[Text], terms: Occurrences, text_numbers: Ids, analyzer: Analyzer
+def _further(documents: Sequence[Sequence[Text]], analyzer: Analyzer) -> Iterator[tuple[int, Sequence[str]]]:
+    """Terms that are no one run's, with their text's number: of broken words, and of languages."""
+    first = 0
+    for own in documents:
+        for number, text in enumerate(own, first):
+            yield from ((number, analyzer.terms_of_run[word]) for _, _, word in rejoined(text.text))
+        searched = {number: text.text for number, text in enumerate(own, first) if text.is_searched}
+        if searched and (terms := document_terms(list(searched.values()), analyzer)):
+            yield min(searched), terms
+        first += len(own)
+
+
+def _with_further(
+    further: Iterable[tuple[int, Sequence[str]]], terms: Occurrences, text_numbers: Ids
 ) -> tuple[list[str], Ids, Ids]:
-    """The terms, and for each occurrence which it is and in which text. A broken word counts whole too."""
-    found = [
-        (term, number)
-        for number, text in enumerate(texts)
-        for _, _, word in rejoined(text.text)
-        for term in analyzer.terms_of_run[word]
-    ]
-    if not found:
+    """The terms, and for each occurrence which it is and in which text."""
+    if not (found := list(further)):
         return terms.names, terms.ids, text_numbers
-    numbers = {term: number for number, term in enumerate(terms.names)}
-    more = np.array([(numbers.setdefault(term, len(numbers)), text) for term, text in found], np.int32)
-    return list(numbers), np.append(terms.ids, more[:, 0]), np.append(text_numbers, more[:, 1])
+    numbers = defaultdict(count(len(terms.names)).__next__, zip(terms.names, count()))
+    ids = np.fromiter(map(numbers.__getitem__, chain.from_iterable(own for _, own in found)), np.int32)
+    owners = np.array([number for number, _ in found], np.int32).repeat([len(own) for _, own in found])
+    return list(numbers), np.append(terms.ids, ids), np.append(text_numbers, owners)
 
 
 def _postings(
@@ -70,7 +80,7 @@ def _postings(
     is_searched = np.array([text.is_searched for text in texts], bool)[text_numbers]
     is_body = np.array([text.field == source_terms.BODY for text in texts], bool)[text_numbers]
     marks = np.array(terms, "U1").view(np.uint32)
-    is_word = (marks != ord(WHOLE_MARK))[ids]
+    is_word = ((marks != ord(WHOLE_MARK)) & (marks != ord(LANGUAGE_MARK)))[ids]
     is_scored = is_searched & is_word & (marks != ord(STOP_MARK))[ids]
     whole = invert(list(map(_key_of, terms)), ids[is_searched], docs[is_searched])
 

@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import lru_cache
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ Vectors = NDArray[np.float32]
 MAX_TOKENS = 256
 _MAX_CHARACTERS = 16 * MAX_TOKENS
 _WORD_BATCH = 64
+_REMEMBERED = 8192
 _MODEL_FILES = ("onnx/model_quantized.onnx", "model_quantized.onnx", "onnx/model.onnx", "model.onnx")
 
 
@@ -71,6 +73,8 @@ class Encoder:
         self._truncation = Truncation(MAX_TOKENS)
         self._inputs = [item.name for item in self._session.get_inputs()]
         self._threads = ThreadPoolExecutor(os.cpu_count())
+        self.remembered = lru_cache(_REMEMBERED)(self.start)
+        """As `start`, for texts that come again."""
 
     def encode(self, text: str) -> Vectors:
         """Embed the first `MAX_TOKENS` tokens of a text."""

@@ -141,7 +141,7 @@ class ModelCache:
 
     @property
     def knows_only_english(self) -> bool:
-        return self.chosen is None or self.chosen.published == PUBLISHED[ENGLISH]
+        return self.chosen is None or self.chosen.published not in (None, PUBLISHED[MULTILINGUAL])
 
     @property
     def _lacks_encoder(self) -> bool:

@@ -13,8 +13,8 @@ from edge_gateway.search.request import SearchRequest
 from edge_gateway.search.retrieve.candidates import retrieve
 from edge_gateway.search.scope import Scope
 from edge_gateway.search.trace import Trace
-from edge_gateway.search.understand.additions import Added, visible_additions
-from edge_gateway.search.understand.context import Context, find_context
+from edge_gateway.search.understand.additions import Added, suitable, visible_additions
+from edge_gateway.search.understand.context import Context, find_context, with_encoder, with_senses
 from edge_gateway.search.understand.expansion import expand
 from edge_gateway.search.understand.synonym_file import SynonymFile
 from edge_gateway.search.understand.weighting import weigh
@@ -49,7 +49,10 @@ def understand(
     models, wording, profile = knowledge.models, query.wording, request.profile
     with trace.timing("context"):
         if wording.analyzer.stemmer == ENGLISH and not (knowledge.is_foreign or query.matching.is_foreign):
-            trace.context = find_context(wording, models.lexicon, knowledge.lesk)
+            context = find_context(wording, models.lexicon, knowledge.lesk)
+            if trace.encoding and models.encoder:
+                context = with_encoder(context, models.encoder, trace.encoding.result)
+            trace.context = with_senses(context, request.senses)
         else:
             has_words = any(word.folded[:1].isalpha() for word in wording.words)
             trace.context = Context(
@@ -57,13 +60,16 @@ def understand(
             )
     with trace.timing("expand"):
         trace.expansion = expand(wording, trace.context, knowledge, profile)
-        related = {item.terms: item for item in (*trace.expansion.related, *listed.related(wording))}
+        found = suitable(trace.expansion.related, wording, scope)
+        related = {item.terms: item for item in (*found, *listed.related(wording))}
     for other in query.matching.stand_ins:  # It counts already, and must not outweigh the typed form.
         if isinstance(other.marked, str):
             related.pop((other.marked,), None)
     with trace.timing("weigh"):
         queries = weigh(wording, _usable(related.values(), request, scope), trace.interest, knowledge)
-        leanings = _usable(queries.leanings, request, scope) if queries.leanings else ()
+        leanings = (
+            _usable(suitable(queries.leanings, wording, scope), request, scope) if queries.leanings else ()
+        )
         trace.queries = replace(queries, leanings=tuple(leanings))
 
 

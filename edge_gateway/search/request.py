@@ -1,6 +1,6 @@
 """What one search is asked for."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,6 +25,8 @@ class SearchRequest:
     """An earlier search to give another page of."""
     without: frozenset[str] = frozenset()
     """Words that are not to be added."""
+    senses: Mapping[str, str] = field(default_factory=dict)
+    """By word, the WordNet synset that the user means."""
     explain: bool = False
     facets: bool = False
     fold_copies: bool = False
@@ -45,3 +47,11 @@ class SearchRequest:
     @property
     def page(self) -> slice:
         return slice(self.offset, self.depth)
+
+
+def parse_senses(pairs: Iterable[str]) -> dict[str, str]:
+    """Each is like `bank=bank.n.01`."""
+    parts = [pair.partition("=") for pair in pairs]
+    if not all(word and name for word, _, name in parts):
+        raise InputError("A sense is given as WORD=SYNSET, such as bank=bank.n.01.")
+    return {word.lower(): name for word, _, name in parts}

@@ -58,12 +58,19 @@ def pieces(text: str, spans: Iterable[tuple[int, int]]) -> Iterator[tuple[str, b
     yield text[done:], False
 
 
+class OtherSense(Struct, frozen=True):
+    sense: str
+    definition: str
+
+
 class ExplainedSense(Struct, frozen=True):
     word: str
     sense: str | None
     """The WordNet synset, or `None` if no sense fits the context well enough."""
     definition: str | None
     confidence: float
+    others: list[OtherSense] = []
+    """Those that the user may pick instead, the likeliest first."""
 
 
 class ExplainedTerm(Struct, frozen=True):

@@ -1,16 +1,22 @@
 import numpy as np
 import pytest
 
-from benchmarks.senses import CASES, accuracy, our_choices
+from benchmarks.senses import QUERIES, labelled, outcomes, shares
 from edge_gateway.base.home import Home
 from edge_gateway.learned.model_cache import ModelCache
 from edge_gateway.models.errors import ModelError
+from tests.support import shared_data
 
 
-def test_lesk_is_right_in_four_cases_of_five_and_in_the_well_known_ones(models):
-    choices = list(our_choices(models))
-    assert accuracy(choices, "held-out") >= 0.8
-    assert all(choice in case["accepted"].split() for case, choice in zip(CASES[:6], choices, strict=False))
+def test_a_sense_is_named_only_when_it_is_likely_to_be_right(models):
+    cases = labelled(shared_data("senses") / "cases.jsonl", models)
+    named, right = shares(list(outcomes(cases, models, "held-out")))
+    assert (named > 0.4, right > 0.72) == (True, True)
+
+
+def test_a_clear_hint_settles_a_sense(models):
+    named, right = shares(list(outcomes(QUERIES, models, "held-out")))
+    assert (named > 0.6, right > 0.9) == (True, True)
 
 
 @pytest.mark.parametrize(

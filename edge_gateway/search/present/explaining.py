@@ -5,13 +5,15 @@ import msgspec
 from edge_gateway.learned.meaning.knowledge import Knowledge
 from edge_gateway.search.present.topic_labels import topic_labels, topic_shares
 from edge_gateway.search.query import Wording
-from edge_gateway.search.results import BackendCall, ExplainedSense, ExplainedTerm, Explanation
+from edge_gateway.search.results import BackendCall, ExplainedSense, ExplainedTerm, Explanation, OtherSense
 from edge_gateway.search.scope import Scope
 from edge_gateway.search.trace import Trace
 from edge_gateway.search.understand.additions import visible_additions
 from edge_gateway.search.understand.context import Reading
 from edge_gateway.vault.replica.session import current_session
 from edge_gateway.vault.tap import Calls
+
+_MOST_SENSES = 12
 
 
 def explain(
@@ -53,7 +55,8 @@ def explain(
 
 def _sense(reading: Reading) -> ExplainedSense:
     confidence = round(reading.choice.confidence, 2) if reading.choice else 0.0
-    if reading.choice and reading.is_decided:
-        synset = reading.choice.sense.synset
-        return ExplainedSense(reading.text, synset.name, synset.definition, confidence)
-    return ExplainedSense(reading.text, None, None, confidence)
+    senses = reading.choice.senses if reading.choice else ()
+    named = [OtherSense(sense.synset.name, sense.synset.definition) for sense in senses[:_MOST_SENSES]]
+    if reading.is_decided:
+        return ExplainedSense(reading.text, named[0].sense, named[0].definition, confidence, named[1:])
+    return ExplainedSense(reading.text, None, None, confidence, named)

@@ -101,9 +101,9 @@ def _word_scores(candidates: Sequence[Candidate], queries: QuerySet, knowledge: 
     best = complete = max(float(bm25.max()), 1e-9)
     if knowledge.vocabulary:
         complete = sum(term.weight * knowledge.vocabulary.idf(term.value) for term in queries.typed)
-    # For a short query this squares the share that is matched, as a coordination factor does.
+    # For a short query this is the share of the whole query that is matched.
     # Nobody expects all the words of a long one, so there the best that was found counts for more.
-    strictness = float(np.interp(len(queries.typed), _SHORT_AND_LONG_QUERY, (2.0, 0.25)))
+    strictness = float(np.interp(len(queries.typed), _SHORT_AND_LONG_QUERY, (1.0, 0.25)))
     return bm25 / float(best * max(complete / best, 1.0) ** strictness)
 
 

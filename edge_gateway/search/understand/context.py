@@ -1,10 +1,14 @@
 """Find what a query is about (SAED, III-B): YAKE trims it, names are set apart, Lesk picks senses."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from edge_gateway.base.errors import InputError
+from edge_gateway.models.encoder import Encoder, Vectors
 from edge_gateway.models.keywords import rank_keywords
-from edge_gateway.models.lesk import Choice, Lesk
+from edge_gateway.models.lesk import Choice, Lesk, gloss_of
 from edge_gateway.models.lexicon import Lexicon
 from edge_gateway.models.words import content_words
 from edge_gateway.search.query import Wording
@@ -14,7 +18,9 @@ from edge_gateway.text.analyzer import Word
 _KEYWORDS = 6
 _LONGEST_COMPOUND = 4
 _NEARBY_WORDS = 6
-_DECLINE_BELOW = 0.25
+_SURE = 0.62
+_LONGEST_WEIGHED = 12
+"""A longer query has words enough without the encoder's opinion of its senses."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +35,7 @@ class Reading:
 
     @property
     def is_decided(self) -> bool:
-        return self.choice is not None and self.choice.confidence >= _DECLINE_BELOW
+        return self.choice is not None and self.choice.confidence >= _SURE
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,7 @@ class Context:
     """Whether there is anything but names and identifiers."""
     has_known_words: bool = False
     """Whether WordNet has any of those words. If not, they may be new ones, or typing slips."""
+    words: int = 0
 
 
 def find_context(query: Wording, lexicon: Lexicon, lesk: Lesk) -> Context:
@@ -56,7 +63,7 @@ def find_context(query: Wording, lexicon: Lexicon, lesk: Lesk) -> Context:
         unit = next((compound for compound in compounds if word in compound), [word])
         if names.isdisjoint(unit) and any(part.folded in keywords for part in unit):
             units.setdefault(" ".join(part.folded for part in unit), unit)
-    readings = [reading for text, unit in units.items() for reading in _read(text, unit, content, lesk)]
+    readings = [reading for text, unit in units.items() for reading in _read(text, unit, query.words, lesk)]
     typed_names = (query.text[word.start : word.end] for word in content if word in names)
     return Context(
         tuple(keywords),
@@ -64,16 +71,49 @@ def find_context(query: Wording, lexicon: Lexicon, lesk: Lesk) -> Context:
         tuple(readings),
         bool(ordinary),
         any(map(lexicon.senses, ordinary)),
+        len(query.words),
     )
 
 
-def _read(text: str, unit: Sequence[Word], content: Sequence[Word], lesk: Lesk) -> Iterator[Reading]:
+def with_encoder(context: Context, encoder: Encoder, vector: Callable[[], Vectors]) -> Context:
+    """`vector` gives the query's, which may still be on its way."""
+    doubted = {
+        number: [encoder.remembered(gloss_of(sense.synset)) for sense in reading.choice.contenders]
+        for number, reading in enumerate(context.readings)
+        if reading.choice
+        and reading.context
+        and reading.choice.contenders
+        and context.words <= _LONGEST_WEIGHED
+    }
+    readings = list(context.readings)
+    for number, glosses in doubted.items():
+        if choice := readings[number].choice:
+            cosines = np.array([gloss.result() @ vector() for gloss in glosses])
+            readings[number] = replace(readings[number], choice=choice.with_cosines(cosines))
+    return replace(context, readings=tuple(readings))
+
+
+def with_senses(context: Context, senses: Mapping[str, str]) -> Context:
+    """`senses` are the user's own picks, by word. One for a word that is not there is passed over."""
+    readings = list(context.readings)
+    for number, reading in enumerate(readings):
+        if name := senses.get(reading.text):
+            choice = reading.choice and reading.choice.settled(name)
+            if choice is None:
+                raise InputError(f"{name[:60]!r} is no sense of {reading.text!r}.")
+            readings[number] = replace(reading, choice=choice, in_compound=False)
+    return replace(context, readings=tuple(readings))
+
+
+def _read(text: str, unit: Sequence[Word], words: Sequence[Word], lesk: Lesk) -> Iterator[Reading]:
     own = {word.term for word in unit}
+    content = [word for word in words if not word.is_stop]
     nearest = sorted(
         (word for word in content if word.term not in own), key=lambda w: abs(w.start - unit[0].start)
     )
     context = tuple(dict.fromkeys(word.folded for word in nearest))[:_NEARBY_WORDS]
-    choice = lesk.choose(text, context)
+    padded = ["", *(word.folded for word in words), ""]
+    choice = lesk.choose(text, context, padded[words.index(unit[0])], padded[words.index(unit[-1]) + 2])
     yield Reading(text, context, choice)
     if choice and len(unit) > 1:
         # A compound's definition tells what its words mean in it: "power plant" is no flower.

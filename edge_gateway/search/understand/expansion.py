@@ -21,8 +21,8 @@ _FIT_OF_NEIGHBOUR = 0.25
 _RIVAL_MARGIN = 0.15
 _NEIGHBOUR_COSINE = 0.62
 _NEIGHBOUR_SPREAD = 0.07
-_SURE = 0.4
-_PER_WORD = 5
+_LIKELY = 0.4
+_PER_WORD = 8
 _SAME_ROOT = 4
 
 
@@ -49,7 +49,7 @@ def expand(query: Wording, context: Context, knowledge: Knowledge, profile: Prof
     kept: dict[tuple[str, ...], Related] = {}
     rejected: dict[str, RejectedTerm] = {}
     for reading in context.readings:
-        if reading.in_compound or (reading.choice and reading.choice.confidence < _SURE):
+        if reading.in_compound:
             continue
         about = _context_vector(reading, knowledge)
         confidence = reading.choice.confidence if reading.choice else 1
@@ -85,8 +85,8 @@ def _context_vector(reading: Reading, knowledge: Knowledge) -> Vectors:
     """
     about = knowledge.word_vectors.centroid(reading.context) / 3
     if reading.choice:
-        about += reading.choice.vector
-    if not (reading.choice and reading.choice.alternatives):
+        about += reading.choice.vectors[0]
+    if not (reading.choice and reading.choice.senses[1:]):
         about += knowledge.word_vectors.centroid(content_words(reading.text))
     return unit(about)
 
@@ -94,22 +94,26 @@ def _context_vector(reading: Reading, knowledge: Knowledge) -> Vectors:
 def _suits_a_rival(vector: Vectors, reading: Reading) -> bool:
     """The encoder's neighbours of "bank" are all about money, whichever bank is meant."""
     choice = reading.choice
-    return bool(choice and (choice.rivals @ vector > choice.vector @ vector + _RIVAL_MARGIN).any())
+    return bool(choice and (choice.vectors[1:] @ vector > choice.vectors[0] @ vector + _RIVAL_MARGIN).any())
 
 
 def _proposals(
     reading: Reading, knowledge: Knowledge, profile: Profile
 ) -> Iterator[tuple[str, Kind, float, float]]:
     """Each proposal, with the similarity that it needs, and how far its source is trusted."""
-    if profile.synonyms and (choice := reading.choice):
+    if profile.synonyms and reading.is_decided and (choice := reading.choice):
         for lemma in choice.sense.synset.lemmas:
             yield lemma.lower(), "synonym", _FIT_OF_CHOSEN_SENSE, 1.0
         # WordNet splits senses finely, so a near miss by Lesk should not lose a good synonym.
-        for sense in choice.alternatives:
+        for sense in choice.senses[1:]:
             if sense.pos == choice.sense.pos:
                 for lemma in sense.synset.lemmas:
                     yield lemma.lower(), "synonym", _FIT_OF_OTHER_SENSE, 0.5
-    if profile.neighbours and " " not in reading.text:
+    if (
+        profile.neighbours
+        and " " not in reading.text
+        and not (reading.choice and reading.choice.confidence < _LIKELY)
+    ):
         nearest = knowledge.neighbours(reading.text)
         # Past the nearest few come a word's siblings: first "football" for "soccer", but then "rugby".
         best = max(

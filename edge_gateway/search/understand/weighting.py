@@ -14,9 +14,9 @@ from edge_gateway.models.encoder import Vectors
 from edge_gateway.search.query import Wording
 from edge_gateway.search.understand.expansion import Related
 
-_BUDGET = 0.3
+_BUDGET = 0.8
 """The most that the stand-ins which the gateway finds for one word can weigh, between them."""
-_LISTED_BUDGET = 0.6
+_LISTED_BUDGET = 0.9
 _INTEREST_TERM = 0.05
 _INTEREST_TERMS = 8
 _AMBIGUOUS_TERMS = 2

@@ -4,6 +4,7 @@ KILLS ?= 200
 SEED ?= 1
 SOAK_SECONDS ?= 600
 SCHEDULES ?= 10000
+TORCH_INDEX ?= https://download.pytorch.org/whl/cpu
 BIN := .venv/bin
 GATEWAY := $(BIN)/edge-gateway
 
@@ -15,20 +16,28 @@ export DOCS
 setup: .venv/installed
 	@$(GATEWAY) setup
 
-.venv/installed: pyproject.toml
+# On Linux, the usual build of PyTorch brings gigabytes of CUDA, which the gateway never uses.
+.venv/running: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+	@test "$$(uname)" != Linux || $(BIN)/python -m pip install --quiet --no-deps --retries 0 --timeout 15 \
+	  --index-url $(TORCH_INDEX) "$$(grep -o 'torch==[0-9.]*' pyproject.toml)" 2>/dev/null \
+	  || echo "PyTorch's CPU build is out of reach, so the usual one is taken."
+	$(BIN)/python -m pip install --editable .
+	@touch $@
+
+.venv/installed: .venv/running
 	$(BIN)/python -m pip install --editable '.[dev]'
 	@touch $@
 
-# A file that fails is reported, and the rest are served.
-run: setup
+# A file that fails is reported, and the rest are served. The server sets up search by meaning as it runs.
+run: .venv/running
 ifdef DOCS
 	@docs="$$DOCS"; case "$$docs" in "~/"*) docs="$$HOME/$${docs#"~/"}";; esac; \
 	test -e "$$docs" || { echo "DOCS: $$docs does not exist." >&2; exit 1; }; \
-	$(GATEWAY) add -- "$$docs" || $(GATEWAY) status --collection default
+	$(GATEWAY) add --no-wait -- "$$docs" || $(GATEWAY) status --collection default
 else
-	@$(GATEWAY) add --collection sample sample
+	@$(GATEWAY) add --no-wait --collection sample sample
 endif
 	@exec $(GATEWAY) serve --port $(PORT)
 

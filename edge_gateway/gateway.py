@@ -171,14 +171,19 @@ class Gateway:
         fold_copies: bool = False,
         without: Iterable[str] = (),
         like: str | None = None,
+        sort: str = "",
+        senses: Mapping[str, str] | None = None,
     ) -> SearchResults:
         """`filters` are metadata values that must all match. With `search_id`, pages through that search.
 
         `without` are words not to add to the query. `like` is the id of a document to use in its place.
+        An empty query lists all documents. `sort` may be `newest` or `oldest`. `senses` picks words' synsets.
         """
         request = SearchRequest(
             text=query,
             like=like,
+            sort=sort,
+            senses=senses or {},
             profile=profile_for(mode, self._profiles),
             limit=limit,
             offset=offset,

@@ -3,9 +3,15 @@
 import re
 from collections.abc import Sequence
 from functools import cache
+from importlib.util import find_spec
 from typing import Any
 
 from .words import STOP_WORDS
+
+
+@cache
+def _has_yake() -> bool:
+    return find_spec("yake") is not None
 
 
 @cache
@@ -16,7 +22,9 @@ def _stop_words() -> frozenset[str]:
 
 
 def rank_keywords(words: Sequence[str]) -> list[str]:
-    """The words that carry meaning, most important first."""
+    """The words that carry meaning, most important first. Without YAKE, which is GPL, in their own order."""
+    if not _has_yake():
+        return [word for word in dict.fromkeys(words) if word not in STOP_WORDS]
     return _ranked(" ".join(words), 1) if _has_content(words) else []
 
 

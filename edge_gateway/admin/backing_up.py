@@ -98,7 +98,7 @@ def _pieces(stream: IO[bytes], keys: KeySource, source: Path) -> Iterator[bytes]
 
 
 def _members(home: Home) -> dict[str, Path]:
-    files = (home.accounts, home.history, home.audit_log, home.config_file)
+    files = (home.accounts, home.history, home.notes, home.audit_log, home.config_file)
     return {path.name: path for path in files} | {"synonyms.txt": home.resolve(home.config.search.synonyms)}
 
 

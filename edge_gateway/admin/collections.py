@@ -31,4 +31,5 @@ def drop_unchecked(services: Services, name: str, user: User) -> None:
     """For a caller that has checked the user's rights by a rule of its own."""
     collection_id = Generations(services.registry, name).drop()
     services.histories.erase_collection(collection_id)
+    services.notes.forget_collection(collection_id)
     services.audit_log.record(user, "drop collection", name)

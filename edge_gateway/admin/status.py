@@ -16,6 +16,7 @@ from edge_gateway.learned.meaning.concepts import count_with_vectors
 from edge_gateway.search.scope import Scope
 from edge_gateway.search.visible_words import visible_words
 from edge_gateway.services.container import Services
+from edge_gateway.services.unsearchable import Unsearchable
 from edge_gateway.vault.replica.session import read_session
 
 _FAILURES_NAMED = 1000
@@ -45,6 +46,8 @@ class CollectionStatus(Struct, frozen=True):
     """Its size is for administrators."""
     meaning_fault: str = ""
     """Why it is searched only by keyword, if its encoder is missing. For administrators."""
+    unsearchable: list[Problem] = []
+    """Files that were skipped or failed, and have not been stored since. For administrators."""
 
 
 @read_session()
@@ -68,11 +71,34 @@ def collection_status(services: Services, name: str, user: User) -> CollectionSt
         status = _for_administrator(
             status, Scope(collection, user), existing.backend if existing else collection.where
         )
+        status = structs.replace(status, unsearchable=Unsearchable(services.notes, collection).listed())
         with suppress(IntegrityError):  # The job runner learns it again.
             status = structs.replace(status, meaning_fault=opened.knowledge.current().models.encoder_fault)
     if user != OWNER:  # The command line asks for its own progress reports.
         services.audit_log.record(user, "read status", name)
     return status
+
+
+class Indexing(Struct, frozen=True):
+    documents: int
+    with_vectors: int
+    is_preparing: bool
+    """Whether the models are still being set up."""
+    is_done: bool
+
+
+@read_session()
+def indexing_progress(services: Services, name: str, user: User) -> Indexing:
+    """Only counts, for a page that asks again and again."""
+    opened = services.collections.open(name, user)
+    readable, is_preparing = read_filter(user), services.models.are_coming
+    documents = opened.collection.count(tree.all_of(readable))
+    with_vectors = min(count_with_vectors(opened.collection, readable), documents)
+    is_done = with_vectors == documents
+    if not (is_done or is_preparing):
+        with suppress(IntegrityError):
+            is_done = not opened.knowledge.current().models.encoder_fingerprint
+    return Indexing(documents, with_vectors, is_preparing, is_done)
 
 
 def _for_administrator(status: CollectionStatus, scope: Scope, backend: str) -> CollectionStatus:

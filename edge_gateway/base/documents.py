@@ -2,8 +2,10 @@
 
 import json
 import re
+from bisect import bisect_right
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import Any, Literal
 
 from msgspec import Struct
@@ -68,6 +70,13 @@ class Source(Struct, frozen=True, array_like=True):
     """The `READING` under which it was read, from 3 on."""
     names: str = ""
     """Searched besides the title and text: its own and its folders' names, or a record's other values."""
+    pages: tuple[tuple[int, int], ...] = ()
+    """For a PDF: the byte at which each stretch of its text starts, and that one's page, or 0 for none."""
+
+    def page_at(self, byte: int) -> int | None:
+        # A chunk's edge may cut a character, which puts a snippet's place a few bytes early.
+        row = bisect_right(self.pages, byte + 3, key=itemgetter(0)) - 1
+        return self.pages[row][1] or None if row >= 0 else None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -36,6 +36,7 @@ class Home:
         self.searches = self.path / "searches.sqlite"
         self.history = self.path / "history.sqlite"
         self.audit_log = self.path / "audit.sqlite"
+        self.notes = self.path / "notes.sqlite"
         self.scrolls = self.path / "scrolls.sqlite"
         self.embedded_backend = self.path / "backend"
         self.replica = self.path / "replica"

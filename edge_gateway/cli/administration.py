@@ -14,6 +14,8 @@ from edge_gateway.cli.options import (
     open_services,
 )
 
+_PROBLEMS_SHOWN = 50
+
 
 @cli.command()
 @click.option("--multilingual", is_flag=True, help="Also the encoder for collections that are not English.")
@@ -126,6 +128,12 @@ def status(collection: str | None, as_json: bool) -> None:
             )
         if item.awaiting_backend:
             tell(f"{item.name}: the backend has not been seen to index {item.awaiting_backend:,} yet.")
+        if item.unsearchable:
+            click.echo(printable(f"\nNot searchable in {item.name}:"))
+            for problem in item.unsearchable[:_PROBLEMS_SHOWN]:
+                click.echo(printable(f"  {problem.outcome}: {problem.name}: {problem.reason}"))
+            if rest := item.unsearchable[_PROBLEMS_SHOWN:]:
+                click.echo(f"  and {len(rest):,} more, which --json lists")
         for problem in item.failures:
             click.echo(printable(f"failed: {item.name}: {problem.name}: {problem.reason}"))
     if any(item.pending_writes for item in found):

@@ -152,8 +152,9 @@ def _spellings(given: str) -> list[str]:
 @click.argument("document_id", metavar="ID")
 @collection_option
 @user_option
+@click.option("--page", type=click.IntRange(1), help="Print this page of a PDF instead, as PNG.")
 @json_option
-def get(document_id: str, collection: str, user: str | None, as_json: bool) -> None:
+def get(document_id: str, collection: str, user: str | None, page: int | None, as_json: bool) -> None:
     """Print a document's original bytes. ID may be a file's path."""
     from edge_gateway.base.documents import describe_document
     from edge_gateway.base.errors import NotFoundError
@@ -164,10 +165,14 @@ def get(document_id: str, collection: str, user: str | None, as_json: bool) -> N
     errors = []
     for spelling in _spellings(document_id):
         try:
-            document = services.documents.read(spelling, collection, reader, with_original=not as_json)
+            document = services.documents.read(
+                spelling, collection, reader, with_original=not as_json or bool(page)
+            )
         except NotFoundError as error:
             errors.append(error)
         else:
+            if page:
+                return click.echo(services.files.picture(document, page), nl=False)
             return (
                 print_json(describe_document(document))
                 if as_json
@@ -180,7 +185,7 @@ def get(document_id: str, collection: str, user: str | None, as_json: bool) -> N
 @click.argument("ids", metavar="ID...", nargs=-1, required=True)
 @collection_option
 def remove(ids: tuple[str, ...], collection: str) -> None:
-    """Delete documents and their index entries. An ID may be a file's path."""
+    """Delete documents and their index entries. An ID may be a file's or a folder's path."""
     from edge_gateway.accounts.access import OWNER
     from edge_gateway.cli.output import plural, tell
     from edge_gateway.collection.reading import no_such_document
@@ -193,6 +198,12 @@ def remove(ids: tuple[str, ...], collection: str) -> None:
         found = set(services.documents.remove(tried, collection, OWNER))
         missing = {given: spellings for given, spellings in missing.items() if spellings[choice] not in found}
         removed += len(found)
+    for given in [given for given in missing if Path(given).is_dir()]:
+        if within := services.documents.remove(
+            services.files.stored_within(given, collection), collection, OWNER
+        ):
+            removed += len(within)
+            del missing[given]
     click.echo(f"{plural(removed, 'document')} removed")
     for given in missing:
         tell(f"Error: {no_such_document(collection, given)}")

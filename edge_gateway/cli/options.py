@@ -18,6 +18,11 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 _HOME, _PASSPHRASE = "edge_gateway.home", "edge_gateway.passphrase"
 
+_SECTIONS = {
+    "First": ["add", "search", "serve", "status"],
+    "Documents": ["list", "get", "originals", "remove", "saved", "interests"],
+}
+
 
 def _remember_home(context: click.Context, parameter: click.Parameter, value: Path | None) -> None:
     if value:
@@ -60,6 +65,15 @@ class _Group(click.Group):
     def __init__(self, *arguments: Any, **settings: Any) -> None:
         super().__init__(*arguments, **settings)
         self.params.append(_home_option())
+
+    def format_commands(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        if context.parent:
+            return super().format_commands(context, formatter)
+        named = {name for names in _SECTIONS.values() for name in names}
+        for title, names in (_SECTIONS | {"Administration": sorted(self.commands.keys() - named)}).items():
+            with formatter.section(title):
+                formatter.write_dl([(name, self.commands[name].get_short_help_str(200)) for name in names])
+        return None
 
 
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})

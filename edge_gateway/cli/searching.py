@@ -1,20 +1,92 @@
 """`search`, and `interests`."""
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from edge_gateway.cli.options import cli, collection_option, json_option, open_services, user_option
+from edge_gateway.cli.options import Command, cli, collection_option, json_option, open_services, user_option
 
 if TYPE_CHECKING:
-    from edge_gateway.search.results import Hit
+    from edge_gateway.accounts.access import User
+    from edge_gateway.search.request import SearchRequest
+    from edge_gateway.search.results import Hit, SearchResults
+    from edge_gateway.services.container import Services
+
+
+def selecting_options(command: Command) -> Command:
+    """Those that `search` and `list` share."""
+    options = (
+        click.option(
+            "-n", "--limit", type=click.IntRange(0), help="How many. Default: 10 hits, or all of a list."
+        ),
+        click.option("--offset", default=0, type=click.IntRange(0), help="How many to skip."),
+        click.option("--sort", type=click.Choice(["relevance", "newest", "oldest"]), help="The order."),
+        click.option(
+            "--filter",
+            "filters",
+            metavar="NAME=VALUE",
+            multiple=True,
+            help="Require this metadata. Repeat for more.",
+        ),
+        click.option(
+            "--any",
+            "any_of",
+            metavar="NAME=VALUE",
+            multiple=True,
+            help="As --filter, but one value of a name will do.",
+        ),
+        click.option("--from", "first_day", metavar="DATE", help="From this day, month or year on."),
+        click.option("--to", "last_day", metavar="DATE", help="Up to this one, and with it."),
+        click.option("--folder", metavar="PATH", help="Only within this folder."),
+        click.option(
+            "--format",
+            "as_csv",
+            type=click.Choice(["text", "csv"]),
+            callback=lambda *given: given[-1] == "csv",
+            help="csv is for a spreadsheet.",
+        ),
+    )
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def request_of(
+    text: str,
+    *,
+    offset: int,
+    sort: str | None,
+    filters: tuple[str, ...],
+    any_of: tuple[str, ...],
+    first_day: str | None,
+    last_day: str | None,
+    folder: str | None,
+) -> "SearchRequest":
+    from edge_gateway.base.documents import parse_filters
+    from edge_gateway.search.request import Narrowing, SearchRequest, parse_day
+
+    if folder and Path(folder).is_dir():
+        from edge_gateway.ingest.folders.walk import root_name
+
+        folder = root_name(Path(folder))
+    narrowing = Narrowing(
+        parse_filters(any_of), parse_day(first_day), parse_day(last_day, is_last=True), folder or ""
+    )
+    return SearchRequest(
+        text=text,
+        limit=0,
+        offset=offset,
+        sort=sort or "",
+        filters=parse_filters(filters),
+        narrowing=narrowing,
+    )
 
 
 @cli.command()
 @click.argument("query", metavar="QUERY", nargs=-1, required=True)
 @collection_option
-@click.option("-n", "--limit", default=10, show_default=True, type=click.IntRange(0), help="How many hits.")
-@click.option("--offset", default=0, type=click.IntRange(0), help="How many hits to skip.")
 @click.option(
     "--mode",
     default="smart",
@@ -22,9 +94,9 @@ if TYPE_CHECKING:
     type=click.Choice(["smart", "keyword"]),
     help="keyword is plain BM25.",
 )
-@click.option(
-    "--filter", "filters", metavar="NAME=VALUE", multiple=True, help="Require this metadata. Repeat for more."
-)
+@selecting_options
+@click.option("--sense", "senses", metavar="WORD=SYNSET", multiple=True, help="Take a word in this sense.")
+@click.option("--save", metavar="NAME", help="Also keep this search. See `saved`.")
 @user_option
 @click.option(
     "--explain", is_flag=True, help="Show senses, terms, weights, times and what the backend was sent."
@@ -33,13 +105,15 @@ if TYPE_CHECKING:
 def search(
     query: tuple[str, ...],
     collection: str,
-    limit: int,
-    offset: int,
     mode: str,
-    filters: tuple[str, ...],
+    limit: int | None,
+    as_csv: bool,
+    senses: tuple[str, ...],
+    save: str | None,
     user: str | None,
     explain: bool,
     as_json: bool,
+    **chosen: Any,
 ) -> None:
     """Search a collection.
 
@@ -48,25 +122,40 @@ def search(
     type:pdf, author:smith, folder:cases or after:2024-01-01. Put it in single
     quotes, and put -- before one that starts with a minus.
     """
-    from edge_gateway.base.documents import parse_filters
-    from edge_gateway.cli.explanation import print_explanation
-    from edge_gateway.cli.output import plural, print_json, printable, tell
+    from edge_gateway.cli.output import print_json
     from edge_gateway.search.profile import profile_for
-    from edge_gateway.search.request import SearchRequest
+    from edge_gateway.search.request import parse_senses
 
-    request = SearchRequest(
-        text=" ".join(query),
-        profile=profile_for(mode),
-        limit=limit,
-        offset=offset,
-        filters=parse_filters(filters),
-        explain=explain,
+    request = replace(
+        request_of(" ".join(query), **chosen), profile=profile_for(mode), senses=parse_senses(senses)
     )
+    page = request if as_csv else replace(request, limit=10 if limit is None else limit, explain=explain)
     services = open_services(with_models=mode == "smart")
-    results = services.search.run(request, collection, services.accounts.acting(user))
-    if as_json:
-        print_json(results)
-        return
+    reader = services.accounts.acting(user)
+    if save:
+        services.saved_searches.save(save, request, collection, reader)
+    if as_csv:
+        return print_csv(services, request, collection, reader, limit)
+    results = services.search.run(page, collection, reader)
+    return print_json(results) if as_json else print_results(results, request.offset)
+
+
+def print_csv(
+    services: "Services", request: "SearchRequest", collection: str, user: "User", most: int | None
+) -> None:
+    from edge_gateway.cli.output import tell
+
+    pieces, warnings = services.exports.results(request, collection, user, most)
+    for piece in pieces:
+        click.echo(piece, nl=False)
+    for warning in warnings:
+        tell(f"Warning: {warning}")
+
+
+def print_results(results: "SearchResults", offset: int) -> None:
+    from edge_gateway.cli.explanation import print_explanation
+    from edge_gateway.cli.output import plural, printable, tell
+
     if results.corrected:
         click.echo(printable(f"Nothing matches as typed. Showing results for: {results.did_you_mean}") + "\n")
     for rank, hit in enumerate(results.hits, offset + 1):
@@ -89,7 +178,9 @@ def search(
 def _print_hit(rank: int, hit: "Hit") -> None:
     from edge_gateway.cli.output import printable
 
-    note = f"{printable(hit.id)}  {hit.score:.3f}{'  found by meaning' if hit.match == 'meaning' else ''}"
+    facts = [hit.id, f"{hit.score:.3f}", *(str(hit.metadata.get(name, ""))[:10] for name in ("type", "date"))]
+    facts += [f"page {hit.page}" * bool(hit.page), "found by meaning" * (hit.match == "meaning")]
+    note = printable("  ".join(filter(None, facts)))
     snippet = "".join(
         click.style(printable(text), fg="yellow", bold=True) if marked else printable(text)
         for text, marked in hit.pieces()

@@ -66,7 +66,8 @@ def serve(
     if proxy_port is not None:
         listeners.append(serving.listen(host, proxy_port, tls_cert, tls_key))
         proxy_port = listeners[1].socket.getsockname()[1]
-    services.models.prepare(progress_bar)
+    if not (is_early := services.models.missing > 0):
+        services.models.prepare(progress_bar)  # It checks an encoder of the user's own.
     try:
         if services.registry.ensure_root_key(home.config.backend.url):
             tell_of_new_key(home.root_key)
@@ -80,6 +81,8 @@ def serve(
     click.echo(f"Serving on {listener.url}")
     if code:
         click.echo(f"Sign in, once, within the hour: {sign_in_link(listener.url, code)}")
+    if is_early:
+        tell("Search by keyword works now. Search by meaning follows in a few minutes.")
     for proxy in listeners[1:]:
         click.echo(f"The Elasticsearch API is also at {proxy.url}")
     serving.serve(lambda: start_worker(home, passphrase, proxy_port), listeners, worker_settings(home))

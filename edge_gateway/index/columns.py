@@ -137,7 +137,6 @@ class Matched(NamedTuple):
 
     docs: Indices
     """In the order in which they were written."""
-    scores: NDArray[np.float32] | None
     columns: Mapping[ColumnType, Column]
     refs: Callable[[Indices], list[Ref]]
     """Names some of `docs`."""

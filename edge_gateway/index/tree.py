@@ -5,7 +5,6 @@ hands a plaintext tree to a backend.
 """
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from msgspec import Struct
 
@@ -53,11 +52,9 @@ class Bool(Struct, frozen=True, array_like=True, tag=2):
 
 
 class Words(Struct, frozen=True, array_like=True, tag=3):
-    """Matches the documents that have the phrase as it is written, and scores nothing."""
+    """Matches where the title, text or file name has the phrase as it is written. It scores nothing."""
 
     phrase: Phrase
-    path: str | None = None
-    """The field of the `_source` to look in. `None` is the title, the text and the file's name."""
 
 
 class Prefix(Struct, frozen=True, array_like=True, tag=4):
@@ -67,13 +64,12 @@ class Prefix(Struct, frozen=True, array_like=True, tag=4):
     prefix: str
 
 
-class Values(Struct, frozen=True, array_like=True, tag=5):
-    """Matches the documents of which some value passes, and scores nothing. It cannot be stored."""
+class Between(Struct, frozen=True, array_like=True, tag=5):
+    """Matches where a value is spelt from `low` on and before `high`. It scores nothing."""
 
-    column: Any
-    """A `ColumnType`."""
-    test: Any
-    """A `Test`."""
+    column: str
+    low: str
+    high: str
 
 
 class Placed(Struct, frozen=True, array_like=True, tag=6):
@@ -82,7 +78,7 @@ class Placed(Struct, frozen=True, array_like=True, tag=6):
     pattern: Pattern
 
 
-Leaf = Term | Keys | Words | Prefix | Values | Placed
+Leaf = Term | Keys | Words | Prefix | Between | Placed
 """Only a full index takes the last four."""
 Node = Leaf | Bool
 

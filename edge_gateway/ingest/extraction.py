@@ -21,8 +21,13 @@ from edge_gateway.text.headline import front_matter
 
 RAISED = "\ufdd0"
 """A reader puts this before a superscript, so that a footnote's number does not become part of its word."""
+PAGE_START = "\ufdd1{}\ufdd2"
+"""A reader puts this, with a page's number, where a stretch of that page starts."""
+PICTURE = "pdf page"
 
+_PAGE_START = re.compile(PAGE_START.format(r"(\d{1,7})"))
 _MODULES = {
+    PICTURE: "pdf_picture",
     "pdf": "pdf",
     **dict.fromkeys(("docx", "xlsx", "pptx"), "office"),
     **dict.fromkeys(("odt", "ods", "odp", "odg"), "opendocument"),
@@ -62,6 +67,9 @@ class Extracted(Struct):
     """A message's people and subject."""
     links: list[str] = []
     """Where its links lead. `guarded` adds those that the text does not show."""
+    pages: list[tuple[int, int]] = []
+    """As `Source.pages`."""
+    picture: bytes = b""
 
 
 @dataclass(frozen=True)
@@ -74,6 +82,9 @@ class Job:
     depth: int = 0
     allowance: Allowance = field(default_factory=Allowance)
     """Shared with the files within it."""
+    page: int = 0
+    marked: tuple[str, ...] = ()
+    """Those two are for a `PICTURE`."""
 
     def inner(self, name: str) -> "Job":
         if self.depth >= MAX_NESTING:
@@ -108,8 +119,11 @@ def guarded(read: Callable[[], Extracted], job: Job) -> Extracted:
     check_text_size(len(text))
     title = _label(found.title)
     is_placeholder = kind not in ("eml", "msg", "html") and _NO_TITLE.fullmatch(title)
+    text, pages = _without_page_starts(_writable(text)) if kind == "pdf" else (_writable(text).strip(), [])
     return Extracted(
-        text=_writable(text).strip(),
+        text=text,
+        pages=pages,
+        picture=found.picture,
         title="" if is_placeholder else title,
         author=_label(found.author),
         date=found.date,
@@ -145,6 +159,17 @@ def iso_date(text: str) -> datetime | None:
     except ValueError:
         return None
     return parsed if parsed.year > 1601 else None
+
+
+def _without_page_starts(text: str) -> tuple[str, list[tuple[int, int]]]:
+    first, *rest = _PAGE_START.split(text)
+    stretches, pages = [first.lstrip()], []
+    size = len(stretches[0].encode())
+    for number, stretch in zip(rest[::2], rest[1::2], strict=True):
+        pages.append((size, int(number)))
+        stretches.append(stretch if size else stretch.lstrip())
+        size += len(stretches[-1].encode())
+    return "".join(stretches).rstrip(), pages
 
 
 def _with_links(text: str, links: list[str]) -> str:

@@ -41,6 +41,8 @@ from edge_gateway.text.names import readable_name, searchable
 
 _FINGERPRINT_FORMAT = 2
 _TABULAR = frozenset({"csv", "tsv", "xlsx", "xls", "ods", "json", "xml"})
+_READ_WITH_THEIR_LAYOUT = frozenset({"pdf", "xlsx", "xls", "ods"})
+"""Their pages and empty cells are kept, so one that was stored without those is read again."""
 _PENDING_BYTES = 512 << 20
 _BATCH = 1000
 _BATCH_BYTES = 16 << 20
@@ -93,7 +95,8 @@ class Unread(NamedTuple):
 
     @property
     def source(self) -> Source:
-        return replace(self.origin.source, fingerprint=fingerprint_of(self.data, self.job), reading=READING)
+        reading = READING + (self.job.type in _READ_WITH_THEIR_LAYOUT)
+        return replace(self.origin.source, fingerprint=fingerprint_of(self.data, self.job), reading=reading)
 
 
 Item = Document | Problem
@@ -233,7 +236,7 @@ def _outcome(
         allow=options.allow,
         filename=f"{path.stem}-{unread.number}.eml" if unread.number else path.name,
         original=unread.data,
-        source=replace(unread.source, names=searchable(names)),
+        source=replace(unread.source, names=searchable(names), pages=tuple(found.pages)),
         headline=path.name if found.type in _TABULAR else "",
     )
 

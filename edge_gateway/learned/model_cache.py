@@ -48,6 +48,21 @@ class ModelCache:
         self._builders[self._vectors_folder] = self._make_word_vectors
         self._lock = threading.Lock()
         self._loaded: dict[type, Any] = {}
+        self._is_awaited = False
+
+    @property
+    def missing(self) -> int:
+        """How many of the models have yet to be built."""
+        return sum(not folder.is_dir() for folder in self._builders)
+
+    def expect(self) -> None:
+        """Another process is building what is missing."""
+        self._is_awaited = True
+
+    @property
+    def are_coming(self) -> bool:
+        self._is_awaited = self._is_awaited and self.missing > 0
+        return self._is_awaited
 
     def suited(self, collection: str, *, is_foreign: bool) -> "ModelCache":
         """The same models, with the encoder that the settings name, or else the one for its language."""
@@ -189,7 +204,15 @@ def _build_once(folder: Path, build: Callable[[Path, Progress], None], progress:
     from filelock import FileLock
 
     draft = folder.with_name(f"{folder.name}.draft")
-    with FileLock(folder.with_name(f"{folder.name}.lock")):
+    lock = FileLock(folder.with_name(f"{folder.name}.lock"))
+    try:
+        held = lock.acquire(timeout=0)
+    except TimeoutError:
+        with progress("Waiting for another set-up", "models") as report:
+            report(0, 1)
+            held = lock.acquire()
+            report(1, 1)
+    with held:
         if not folder.is_dir():
             shutil.rmtree(draft, ignore_errors=True)
             draft.mkdir()

@@ -43,6 +43,10 @@ class Hit(Struct, frozen=True, omit_defaults=True):
     copies: Copies | None = None
     """Other documents with the same title and text, if those were folded."""
     why: Reasons | None = None
+    page: int | None = None
+    """In a PDF, the page that the snippet is on, from 1."""
+    at: int = 0
+    """Where the snippet's match is, in bytes of the document's text in UTF-8."""
 
     def pieces(self) -> Iterator[tuple[str, bool]]:
         """The snippet in stretches, each with whether it is highlighted."""
@@ -129,3 +133,7 @@ class SearchResults(Struct, frozen=True, omit_defaults=True):
     explain: Explanation | None = None
     reading: str = ""
     """Whether AND, OR, NOT and NEAR were taken as operators or as words, in a query that is all capitals."""
+    periods: list[FacetValue] = []
+    """With `facets`: the matches of each year, or of each month."""
+    folders: list[FacetValue] = []
+    """With `facets`: the matches in each folder below those that all of them share."""

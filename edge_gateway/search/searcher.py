@@ -7,11 +7,13 @@ import msgspec
 
 from edge_gateway.base.errors import InputError
 from edge_gateway.collection.reading import readable_card
+from edge_gateway.index import tree
 from edge_gateway.learned.interests.history import History
 from edge_gateway.learned.interests.prediction import predict
 from edge_gateway.learned.meaning.knowledge import Knowledge, KnowledgeStore
 from edge_gateway.search.parse.compiling import compile_query
 from edge_gateway.search.parse.more_like_this import like
+from edge_gateway.search.parse.narrowing import conditions_of
 from edge_gateway.search.parse.spelling import respell
 from edge_gateway.search.pipeline import rank_by_meaning, start_encoding, understand
 from edge_gateway.search.present import paging
@@ -19,7 +21,8 @@ from edge_gateway.search.present.explaining import explain
 from edge_gateway.search.present.facets import count_facets
 from edge_gateway.search.present.highlighting import merged
 from edge_gateway.search.present.hits import make_hits, marker_for
-from edge_gateway.search.present.saved_searches import SavedSearches, new_search_id
+from edge_gateway.search.present.outlines import outline
+from edge_gateway.search.present.recent_searches import RecentSearches, new_search_id
 from edge_gateway.search.profile import KEYWORD, SMART
 from edge_gateway.search.query import Matching, Query, Wording
 from edge_gateway.search.rank.keyword import in_keyword_order
@@ -36,7 +39,7 @@ from edge_gateway.search.understand.weighting import QuerySet
 from edge_gateway.vault.crypto.sealing import Sealer
 from edge_gateway.vault.tap import recording
 
-_MARKS_OF_A_FORM = 2000
+_MARKS_OF_A_FORM = 20_000
 _PARTIAL = "Only the backend's best candidates are ranked and filtered, so there may be more results."
 
 
@@ -53,7 +56,7 @@ class _Found:
 class Searcher:
     store: KnowledgeStore
     synonyms: SynonymFile
-    saved: SavedSearches
+    recent: RecentSearches
     sealer: Sealer
     history: History
     upstream: Upstream | None = None
@@ -61,9 +64,9 @@ class Searcher:
 
     def search(self, request: SearchRequest, scope: Scope) -> SearchResults:
         with recording() as calls:
-            knowledge = None if request.profile == KEYWORD else self.store.current()
+            knowledge = None if request.profile == KEYWORD or request.lists_all else self.store.current()
             found = self._run(request, scope, knowledge)
-            if not request.like and found.scope.is_exact:
+            if not (request.like or request.lists_all) and found.scope.is_exact:
                 found = self._respelt(found, request, scope, knowledge)
             search_id = new_search_id()
             self._save(search_id, found.ranking, scope)
@@ -75,7 +78,7 @@ class Searcher:
 
     def resume(self, search_id: str, request: SearchRequest, scope: Scope) -> SearchResults:
         """Another page of an earlier search, in the order that it had then."""
-        ranking = self.saved.load(search_id, scope.user.name, self.sealer)
+        ranking = self.recent.load(search_id, scope.user.name, self.sealer)
         if request.text and request.text != ranking.query:
             raise InputError("That search_id belongs to another query. Leave it out to start a new search.")
         scope = Scope(scope.collection, scope.user, ranking.filters)
@@ -123,15 +126,19 @@ class Searcher:
         return [(item.text, item.weight) for item in trace.queries.related]
 
     def marks(self, search_id: str, text: str, scope: Scope) -> list[tuple[int, int]]:
-        ranking = self.saved.load(search_id, scope.user.name, self.sealer)
+        ranking = self.recent.load(search_id, scope.user.name, self.sealer)
         return merged(marker_for(ranking, scope.collection.analyzer).find(text, _MARKS_OF_A_FORM))
 
     def _save(self, search_id: str, ranking: Ranking, scope: Scope) -> None:
-        self.saved.save(search_id, scope.user.name, scope.collection.name, self.sealer, ranking)
+        self.recent.save(search_id, scope.user.name, scope.collection.name, self.sealer, ranking)
 
     def _run(self, request: SearchRequest, scope: Scope, knowledge: Knowledge | None) -> _Found:
         trace = Trace()
         elsewhere = 0
+        if self.upstream and (request.lists_all or request.order != "relevance"):
+            raise InputError(
+                "An existing index gives only its best hits, so they cannot be listed or sorted."
+            )
         query = self._understand(request, scope, knowledge, trace)
         if self.upstream:
             with trace.timing("existing index"):
@@ -142,19 +149,31 @@ class Searcher:
                 not request.like
             ):  # Phrases and prefixes are settled against the documents that have just come.
                 query = compile_query(request.text, scope)
+        # A hit by meaning may be any document.
+        narrowed_by = conditions_of(
+            request.narrowing, scope, tree.EVERYTHING if knowledge else query.matching.typed(())
+        )
+        if narrowed_by:
+            conditions = (*query.matching.conditions, *narrowed_by.values())
+            query = replace(query, matching=msgspec.structs.replace(query.matching, conditions=conditions))
         window = _window(query, request, scope, knowledge, trace)
+        is_ranked = request.order == "relevance"
         ranking = Ranking(
             query=request.text,
             wording=query.wording.text,
             matching=query.matching,
             filters=list(scope.filters),
             related={item.text: item.terms for item in trace.queries.related},
-            places=window.places,
+            places=window.places if is_ranked else [],
             total=window.total,
-            is_whole=len(window.places) >= window.total,
+            is_whole=is_ranked and len(window.places) >= window.total,
             folding=Folding() if request.fold_copies else None,
             like=request.like,
             is_fixed=not scope.is_exact,
+            narrowing=request.narrowing,
+            narrowed_by=narrowed_by,
+            sort=request.order,
+            by_meaning=[place for place in window.places if not place.has_words],
         )
         with trace.timing("snippets"):
             paging.reach(ranking, MAX_LIMIT if ranking.is_fixed else request.depth, scope)
@@ -174,6 +193,10 @@ class Searcher:
         with trace.timing("parse"):
             if request.like:
                 query, trace.vector = like(request.like, scope, knowledge)
+            elif request.lists_all:
+                query = Query(
+                    request.text, Wording.of("", scope.collection.analyzer), Matching((), tree.EVERYTHING)
+                )
             else:
                 query = compile_query(request.text, scope)
         if knowledge and query.wording.terms and not request.profile.paper:
@@ -207,8 +230,8 @@ class Searcher:
         if not (respelling := respell(found.query, scope, sound)):
             return found
         ranking.did_you_mean = respelling.text
-        by_words = ranking.total - sum(not place.has_words for place in ranking.places)
-        if by_words or english.issuperset(respelling.replaced):
+        by_words = ranking.total - len(ranking.by_meaning)
+        if by_words or ranking.narrowed_by or english.issuperset(respelling.replaced):
             return found
         second = self._run(replace(request, text=respelling.text), scope, knowledge)
         second.ranking.query, second.ranking.did_you_mean = ranking.query, respelling.text
@@ -232,6 +255,7 @@ def _results(
     search_id: str, ranking: Ranking, hits: list[Hit], request: SearchRequest, scope: Scope
 ) -> SearchResults:
     has_more = len(ranking.places) > request.depth or not ranking.is_whole
+    periods, folders = outline(ranking, scope) if request.facets else ([], [])
     return SearchResults(
         search_id=search_id,
         total=ranking.total,
@@ -241,5 +265,9 @@ def _results(
         corrected=ranking.corrected,
         warnings=list(ranking.matching.warnings),
         reading=ranking.matching.reading,
-        facets=count_facets(ranking, scope) if request.facets and ranking.total else {},
+        facets=count_facets(ranking, scope)
+        if request.facets and (ranking.total or ranking.narrowed_by)
+        else {},
+        periods=periods,
+        folders=folders,
     )

@@ -15,7 +15,7 @@ from edge_gateway.jobs.forgetting import Forgetting
 from edge_gateway.learned.interests.history import History, HistoryFile
 from edge_gateway.learned.meaning.knowledge import KnowledgeStore
 from edge_gateway.learned.model_cache import ModelCache
-from edge_gateway.search.present.saved_searches import SavedSearches
+from edge_gateway.search.present.recent_searches import RecentSearches
 from edge_gateway.search.retrieve.existing_index import Upstream
 from edge_gateway.search.searcher import Searcher
 from edge_gateway.search.understand.synonym_file import SynonymFile
@@ -41,14 +41,14 @@ class OpenCollections:
         registry: CollectionRegistry,
         audit_log: AuditLog,
         models: ModelCache,
-        saved_searches: SavedSearches,
+        recent_searches: RecentSearches,
         histories: HistoryFile,
     ) -> None:
         self._home = home
         self._registry = registry
         self._audit_log = audit_log
         self._models = models
-        self._saved_searches = saved_searches
+        self._recent_searches = recent_searches
         self._histories = histories
         self._synonyms = SynonymFile(home.resolve(home.config.search.synonyms))
         self._opened: dict[str, OpenCollection] = {}
@@ -67,7 +67,7 @@ class OpenCollections:
 
     def open_searched(self, search_id: str, user: User) -> OpenCollection:
         """The collection of one of the user's recent searches."""
-        return self.open(self._saved_searches.collection_of(search_id, user.name), user)
+        return self.open(self._recent_searches.collection_of(search_id, user.name), user)
 
     def get(self, name: str) -> OpenCollection:
         """Without a check of rights, for the gateway's own work."""
@@ -104,7 +104,7 @@ class OpenCollections:
         searcher = Searcher(
             store=knowledge,
             synonyms=self._synonyms,
-            saved=self._saved_searches,
+            recent=self._recent_searches,
             sealer=Sealer(collection.vault.derive("searches")),
             history=history,
             upstream=self._upstream(collection),

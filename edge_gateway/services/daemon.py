@@ -52,6 +52,7 @@ def _exit_with_parent() -> None:
 def _work(services: Services) -> bool:
     """Return whether all went well. A fault in one collection holds up no other."""
     names: list[str] = []
+    _attempt(services.models.prepare)
     listed = _attempt(lambda: names.extend(services.collections.names()))
     return all([listed, *(_attempt(partial(services.jobs.work, name)) for name in names)])
 

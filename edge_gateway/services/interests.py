@@ -8,7 +8,7 @@ from edge_gateway.base.home import Home
 from edge_gateway.learned.interests.feedback import describe_open
 from edge_gateway.learned.interests.history import HistoryFile
 from edge_gateway.search.present.interests import Interests, summarise
-from edge_gateway.search.present.saved_searches import SavedSearches
+from edge_gateway.search.present.recent_searches import RecentSearches
 from edge_gateway.services.collections import OpenCollections
 from edge_gateway.vault.replica.session import read_session
 
@@ -17,7 +17,7 @@ from edge_gateway.vault.replica.session import read_session
 class InterestService:
     _home: Home
     _collections: OpenCollections
-    _saved_searches: SavedSearches
+    _recent_searches: RecentSearches
     _histories: HistoryFile
     _audit_log: AuditLog
 
@@ -29,7 +29,7 @@ class InterestService:
         described = describe_open(opened.collection, knowledge, user, document_id, dwell_seconds)
         if self._histories.is_paused(user.name):
             return False
-        query = self._saved_searches.load(search_id, user.name, opened.searcher.sealer).query
+        query = self._recent_searches.load(search_id, user.name, opened.searcher.sealer).query
         opened.history.record(user.name, search_id, query, document_id, described)
         if not opened.collection.replica.is_wanted:  # Else the runner's requests would tell of the click.
             self._home.signal_work()
@@ -47,7 +47,7 @@ class InterestService:
         self._histories.set_paused(user.name, not enabled)
 
     def erase(self, user: User) -> None:
-        self._saved_searches.forget(user.name)
+        self._recent_searches.forget(user.name)
         self._histories.erase(user.name)
 
     def forget_user(self, name: str) -> None:

@@ -8,7 +8,7 @@ from edge_gateway.collection.registry import CollectionRegistry
 from edge_gateway.collection.removing import retry_erasures
 from edge_gateway.jobs.fitting import Fitter
 from edge_gateway.jobs.runner import Runner
-from edge_gateway.search.present.saved_searches import SavedSearches
+from edge_gateway.search.present.recent_searches import RecentSearches
 from edge_gateway.services.collections import OpenCollection, OpenCollections
 
 
@@ -18,7 +18,7 @@ class JobService:
     _collections: OpenCollections
     _registry: CollectionRegistry
     _fitter: Fitter
-    _saved_searches: SavedSearches
+    _recent_searches: RecentSearches
 
     def work(
         self,
@@ -40,7 +40,7 @@ class JobService:
         opened.forgetting.run()
         self.run_pass(opened, refit=refit, purge=purge, progress=progress)
         replica.tidy(at_once=purge)
-        self._saved_searches.expire()
+        self._recent_searches.expire()
 
     def run_pass(
         self, opened: OpenCollection, *, refit: bool = False, purge: bool = False, progress: Progress = silent

@@ -1,13 +1,15 @@
 """Search for a user, and log what they were shown."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import msgspec
 
 from edge_gateway.accounts.access import User
 from edge_gateway.accounts.audit_log import AuditLog
 from edge_gateway.learned.interests.history import History, HistoryFile
+from edge_gateway.learned.model_cache import ModelCache
 from edge_gateway.search.parse.suggesting import SUGGESTIONS, complete_last_word
+from edge_gateway.search.profile import KEYWORD
 from edge_gateway.search.request import SearchRequest
 from edge_gateway.search.results import SearchResults
 from edge_gateway.search.scope import Scope, checked_filters
@@ -15,6 +17,7 @@ from edge_gateway.services.collections import OpenCollections
 from edge_gateway.text.folding import fold
 from edge_gateway.vault.replica.session import read_session
 
+NOT_READY = "Search by meaning is still being set up, so this search was by keyword."
 _OWN_SUGGESTIONS = 3
 _VISITS_CONSIDERED = 100
 
@@ -24,16 +27,22 @@ class SearchService:
     _collections: OpenCollections
     _histories: HistoryFile
     _audit_log: AuditLog
+    _models: ModelCache
 
-    def run(self, request: SearchRequest, collection: str, user: User) -> SearchResults:
+    def run(
+        self, request: SearchRequest, collection: str, user: User, *, action: str = "search"
+    ) -> SearchResults:
         """A request with a `search_id` keeps the collection and the filters of that search."""
+        is_early = request.profile != KEYWORD and not request.lists_all and self._models.are_coming
         with read_session() as session:
-            results = self._run(request, collection, user)
-        if session.warning:
-            return msgspec.structs.replace(results, warnings=[*results.warnings, session.warning])
+            results = self._run(
+                replace(request, profile=KEYWORD) if is_early else request, collection, user, action
+            )
+        if warnings := list(filter(None, [session.warning, NOT_READY * is_early])):
+            return msgspec.structs.replace(results, warnings=[*results.warnings, *warnings])
         return results
 
-    def _run(self, request: SearchRequest, collection: str, user: User) -> SearchResults:
+    def _run(self, request: SearchRequest, collection: str, user: User, action: str) -> SearchResults:
         if request.search_id:
             opened = self._collections.open_searched(request.search_id, user)
             results = opened.searcher.resume(request.search_id, request, Scope(opened.collection, user))
@@ -43,7 +52,7 @@ class SearchService:
             results = opened.searcher.search(request, scope)
             if request.like:
                 self._audit_log.record(user, "read", collection, [request.like], "to find more like it")
-        self._audit_log.record(user, "search", opened.collection.name, [hit.id for hit in results.hits])
+        self._audit_log.record(user, action, opened.collection.name, [hit.id for hit in results.hits])
         return results
 
     @read_session()

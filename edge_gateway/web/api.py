@@ -15,13 +15,12 @@ from edge_gateway.base.documents import (
     Document,
     Problem,
     describe_document,
-    parse_filters,
 )
 from edge_gateway.base.errors import InputError
 from edge_gateway.collection.reading import no_such_document
 from edge_gateway.ingest.json_records import MAX_RECORD_BYTES, parse_object, to_document
-from edge_gateway.search.profile import profile_for
 from edge_gateway.search.request import SearchRequest
+from edge_gateway.web.asking import asked_search, originals_file, results_file
 from edge_gateway.web.bodies import SMALL_BODY_BYTES, read_body
 from edge_gateway.web.credentials import user_of_token
 from edge_gateway.web.current import download, flag, number, services, user
@@ -46,6 +45,10 @@ class _Readers(msgspec.Struct, forbid_unknown_fields=True):
     allow: list[str]
 
 
+class _Chosen(msgspec.Struct, forbid_unknown_fields=True):
+    ids: list[str]
+
+
 class _Switch(msgspec.Struct):
     enabled: bool
 
@@ -68,20 +71,47 @@ def openapi() -> Response:
 
 @blueprint.get("/search")
 def search() -> Response:
-    asked = SearchRequest(
-        text=request.args.get("q", ""),
-        like=request.args.get("like"),
-        profile=profile_for(request.args.get("mode") or "smart"),
-        limit=number("limit", 10),
-        offset=number("offset", 0),
-        filters=parse_filters(request.args.getlist("filter")),
-        search_id=request.args.get("search_id"),
-        without=frozenset(request.args.getlist("without")),
-        explain=flag("explain"),
-        facets=flag("facets"),
-        fold_copies=flag("fold_copies"),
+    asked = dataclasses.replace(
+        asked_search(), search_id=request.args.get("search_id"), fold_copies=flag("fold_copies")
+    )
+    if (shape := request.args.get("format") or "json") == "csv":
+        return results_file(asked, _collection(), number("limit", 0) if request.args.get("limit") else None)
+    if shape != "json":
+        raise InputError("format must be json or csv.")
+    asked = dataclasses.replace(
+        asked, limit=number("limit", 10), explain=flag("explain"), facets=flag("facets")
     )
     return reply(services().search.run(asked, _collection(), user()))
+
+
+@blueprint.post("/originals")
+def export_originals() -> Response:
+    return originals_file(_convert(_json_body(), _Chosen).ids, _collection())
+
+
+@blueprint.get("/saved")
+def list_saved() -> Response:
+    return reply({"saved": services().saved_searches.summaries(_collection(), user())})
+
+
+@blueprint.put("/saved/<id:id>")
+def save_search(id: str) -> Response:
+    services().saved_searches.save(id, asked_search(), _collection(), user())
+    return _outcome(id, "saved", [])
+
+
+@blueprint.post("/saved/<id:id>")
+def run_saved(id: str) -> Response:
+    page = SearchRequest(limit=number("limit", 10))  # A refusal must not count as a look.
+    only_new = flag("new")
+    asked = services().saved_searches.look(id, _collection(), user()).request(only_new=only_new)
+    return reply(services().search.run(dataclasses.replace(asked, limit=page.limit), _collection(), user()))
+
+
+@blueprint.delete("/saved/<id:id>")
+def delete_saved(id: str) -> Response:
+    services().saved_searches.delete(id, _collection(), user())
+    return _outcome(id, "removed", [])
 
 
 @blueprint.get("/suggest")
@@ -110,6 +140,9 @@ def add_document() -> Response:
 
 @blueprint.get("/documents/<id:id>")
 def get_document(id: str) -> Response:
+    if "page" in request.args:
+        found = services().documents.read(id, _collection(), user())
+        return Response(services().files.picture(found, number("page", 1)), mimetype="image/png")
     document = services().documents.read(id, _collection(), user(), with_original=flag("original"))
     return download(document) if flag("original") else reply(describe_document(document))
 
@@ -175,6 +208,7 @@ def _upload() -> Response:
     while isinstance(first := next(items), Problem) and first.outcome == "warning":
         warnings.append(first)
     if isinstance(first, Problem) and first.name == name:
+        services().files.note_problems([first], collection, user())
         raise InputError(f"{name}: {first.reason}")
     if isinstance(first, Document) and first.id == name and first.filename:  # The file is one document.
         form = request.form
@@ -183,6 +217,7 @@ def _upload() -> Response:
         )
         return _put(document, collection, [warning.reason for warning in warnings])
     report = services().documents.add(chain(warnings, [first], items), collection, user())
+    services().files.note_problems(report.problems, collection, user())
     if fault := next((problem for problem in report.problems if problem.outcome != "warning"), None):
         stored = report.indexed + report.unchanged
         raise InputError(f"Only {stored} documents were stored. {fault.name}: {fault.reason}")

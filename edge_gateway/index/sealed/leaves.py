@@ -8,7 +8,7 @@ import numpy as np
 from edge_gateway.base.arrays import Indices
 from edge_gateway.base.refs import Ref
 from edge_gateway.index import tree
-from edge_gateway.index.columns import Column, ColumnType, Test
+from edge_gateway.index.columns import Column, ColumnType
 from edge_gateway.index.sealed import bitsets, positions
 from edge_gateway.index.sealed.matches import Constant
 from edge_gateway.index.sealed.reading import Reading, together
@@ -59,7 +59,7 @@ def find_keys(snapshot: Snapshot, keys: Sequence[str]) -> Reading[tuple[Indices,
 
 
 def read_set(
-    snapshot: Snapshot, leaf: tree.Words | tree.Placed | tree.Prefix | tree.Values, cache: Cache
+    snapshot: Snapshot, leaf: tree.Words | tree.Placed | tree.Prefix | tree.Between, cache: Cache
 ) -> Reading[Constant]:
     def holders(segment: Segment) -> Reading[Indices]:
         if isinstance(leaf, tree.Words):
@@ -68,7 +68,7 @@ def read_set(
             return positions.holders_of_pattern(segment, leaf.pattern, cache)
         if isinstance(leaf, tree.Prefix):
             return _with_prefix(segment, term_key(leaf.field, leaf.prefix))
-        return _passing(segment, leaf.column, leaf.test)
+        return _between(segment, leaf)
 
     found = yield from together(map(holders, snapshot.segments))
     docs = [own + base for own, base in zip(found, snapshot.bases, strict=True)]
@@ -97,9 +97,11 @@ def _with_prefix(segment: Segment, prefix: str) -> Reading[Indices]:
     return lists.values.astype(np.intp)
 
 
-def _passing(segment: Segment, kind: ColumnType, test: Test) -> Reading[Indices]:
-    column = yield from _column(segment, kind)
-    return column.docs.take(test.passing(column).nonzero()[0])  # Several times sooner than by the mask.
+def _between(segment: Segment, leaf: tree.Between) -> Reading[Indices]:
+    lists = yield from segment.between(
+        Table.COLUMNS, *(term_key(leaf.column, end) for end in (leaf.low, leaf.high))
+    )
+    return lists.values.astype(np.intp)
 
 
 def _column(segment: Segment, kind: ColumnType) -> Reading[Column]:

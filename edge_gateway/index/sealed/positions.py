@@ -47,7 +47,7 @@ def holders(segment: Segment, wanted: tree.Words, cache: Cache) -> Reading[Indic
         numbers = _near(words, places, wanted.phrase.slop, spans)
     else:
         numbers = _spans_with(_in_a_row([places[word] for word in words]), spans)
-    return _docs_of(numbers, spans, wanted.path)
+    return _docs_of(numbers, spans)
 
 
 def holders_of_pattern(segment: Segment, pattern: patterns.Pattern, cache: Cache) -> Reading[Indices]:
@@ -62,7 +62,7 @@ def holders_of_pattern(segment: Segment, pattern: patterns.Pattern, cache: Cache
     spans = yield from segment.spans()
     if choices := patterns.as_choices(pattern):
         starts = _in_a_row([_either([found[word] for word in choice]) for choice in choices])
-        return _docs_of(_spans_with(starts, spans), spans, None)
+        return _docs_of(_spans_with(starts, spans), spans)
 
     def stretches(leaf: patterns.Token | patterns.Written) -> patterns.Stretches:
         assert isinstance(leaf, patterns.Token)
@@ -70,13 +70,13 @@ def holders_of_pattern(segment: Segment, pattern: patterns.Pattern, cache: Cache
         return patterns.united([patterns.Stretches(starts, starts + width) for width, starts in wide.items()])
 
     matches = patterns.find(pattern, stretches, lambda _: spans.starts.astype(np.int64))
-    return _docs_of(_spans_with(matches.starts.astype(np.uint32), spans), spans, None)
+    return _docs_of(_spans_with(matches.starts.astype(np.uint32), spans), spans)
 
 
-def _docs_of(numbers: Indices, spans: Spans, wanted: str | None) -> Indices:
+def _docs_of(numbers: Indices, spans: Spans) -> Indices:
     if not len(numbers):
         return numbers
-    is_wanted = [is_searched if wanted is None else path == wanted for path, is_searched in spans.names]
+    is_wanted = [is_searched for _, is_searched in spans.names]
     docs: Indices = spans.docs[numbers[np.array(is_wanted)[spans.labels[numbers]]]]
     return docs
 

@@ -163,8 +163,6 @@ class View:
         query: tree.Node,
         kinds: Sequence[ColumnType],
         use: Callable[[Matched], Result],
-        *,
-        is_scored: bool = False,
     ) -> Result:
         """`use` is called again if a merge takes the pages away before it has named its documents."""
 
@@ -174,13 +172,12 @@ class View:
             readings.append(own.load([query]))
             *columns, _ = self._fulfil(together(readings))
             docs = bitsets.members(own.evaluator.matching(query))
-            scores = own.evaluator.scores(query, docs) if is_scored else None
 
             def refs(some: Indices) -> list[Ref]:
                 numbers = some.tolist()
                 return list(map(self._fulfil(own.name(numbers)).__getitem__, numbers))
 
-            return use(Matched(docs, scores, dict(zip(kinds, columns, strict=True)), refs))
+            return use(Matched(docs, dict(zip(kinds, columns, strict=True)), refs))
 
         return self.retrying(tabulate)
 

@@ -70,8 +70,13 @@ def _block(element: Element) -> str:
     if name in ("p", "h"):
         asides: list[str] = []
         return "\n".join([_inline(element, asides), *asides]) + "\n"
-    if not (inner := "".join(map(_block, element))):
+    inner = "".join(map(_block, element))
+    if name in ("table-cell", "covered-table-cell") and not inner:  # It keeps the columns in line.
+        repeats = element.get(f"{_TABLE}number-columns-repeated", "1")
+        return "\t" * (int(repeats) if repeats.isdecimal() and len(repeats) < 3 else 1)
+    if not inner.strip("\t"):
         return ""
+    inner = inner.rstrip("\t") if name == "table-row" else inner
     if name == "table" and element.find("../../{*}spreadsheet") is not None:
         return f"{element.get(f'{_TABLE}name', '')}\n{inner}"
     return inner.strip() + "\t" if name == "table-cell" else inner + _MARKS.get(name, "")

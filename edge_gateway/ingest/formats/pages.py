@@ -28,19 +28,24 @@ _FEWEST_NUMBERED = 3
 _LINES_ON_A_PAGE = range(10, 71)
 
 
-def join_pages(pages: Sequence[Sequence[Line]]) -> str:
-    bodies, asides = _without_furniture(pages)
+def join_pages(pages: Sequence[Sequence[Line]], start: str = "") -> str:
+    """`start` takes a page's number, and is put before each stretch of that page."""
+    bodies, furniture = _without_furniture(pages)
+    asides = dict.fromkeys(furniture, 0)
     pieces: list[str] = []
     for number, body in enumerate(bodies, 1):
         body, numbers = _without_line_numbers(body)
         if numbers and max(numbers) not in _LINES_ON_A_PAGE:  # They may number invoices, or a short list.
-            asides.append(" ".join(map(str, numbers)))
+            asides.setdefault(" ".join(map(str, numbers)), number)
         notes = _footnotes(body) if number < len(bodies) else 0
         if notes:
-            asides.append(_paragraphs(body[-notes:]))
+            asides.setdefault(_paragraphs(body[-notes:]), number)
         if text := _paragraphs(body[: len(body) - notes]):
-            pieces += (text, "\n\n" if _SENTENCE_END.search(text[-3:]) else "\n")
-    return "\n\n".join(["".join(pieces).rstrip(), *dict.fromkeys(asides)])
+            pieces += (start.format(number) + text, "\n\n" if _SENTENCE_END.search(text[-3:]) else "\n")
+    # A running head is on many pages, and the first stands for them.
+    return "\n\n".join(
+        ["".join(pieces).rstrip(), *(start.format(page or 1) + text for text, page in asides.items())]
+    )
 
 
 def unpaged(text: str) -> str:

@@ -10,7 +10,7 @@ from pypdfium2 import raw
 
 from edge_gateway.base.errors import InputError
 from edge_gateway.ingest.containers import PASSWORD
-from edge_gateway.ingest.extraction import Extracted, Job, check_text_size, damaged
+from edge_gateway.ingest.extraction import PAGE_START, Extracted, Job, check_text_size, damaged
 from edge_gateway.ingest.formats import pdf_extras
 from edge_gateway.ingest.formats.columns import Line
 from edge_gateway.ingest.formats.ocr import SWITCH_ON, recognise
@@ -69,7 +69,8 @@ def _read(document: pypdfium2.PdfDocument, found: Extracted, job: Job) -> dict[s
         try:
             with closing(document[number]) as page:
                 lines, fault = _page(page, job)
-                notes += pdf_extras.annotations(page, found.links, files)
+                own = filter(str.strip, pdf_extras.annotations(page, found.links, files))
+                notes += (PAGE_START.format(number + 1) + note for note in own)
         except pypdfium2.PdfiumError:
             lines, fault = [], _BROKEN
         if fault:
@@ -77,10 +78,12 @@ def _read(document: pypdfium2.PdfDocument, found: Extracted, job: Job) -> dict[s
         pages.append(lines)
         size += sum([len(line.text) for line in lines])
         check_text_size(size)
-    notes += pdf_extras.xfa_form(document, found.warnings)
+    unplaced = list(pdf_extras.xfa_form(document, found.warnings))
     with suppress(pypdfium2.PdfiumError):  # A page that does not load has been noted.
-        notes += pdf_extras.form_fields(document)
-    found.text = "\n\n".join([join_pages(pages), "\n".join(filter(str.strip, notes))])
+        unplaced += pdf_extras.form_fields(document)
+    notes += (PAGE_START.format(0) + note for note in unplaced if note.strip())
+    found.text = "\n\n".join([join_pages(pages, PAGE_START), "\n".join(notes)]).strip()
+    found.text += PAGE_START.format(0) * bool(found.text)
     pdf_extras.attach_files(document, files, found, job)
     return faults
 

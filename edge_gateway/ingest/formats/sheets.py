@@ -13,6 +13,8 @@ from edge_gateway.ingest.extraction import Extracted, Job, check_text_size
 from edge_gateway.ingest.formats.numbers import spelt, spelt_date
 
 _ESCAPED_CONTROL = re.compile(r"_x00[01][0-9A-F]_")
+_WIDEST_GAP = 64
+_GAP, _BREAK = re.compile(f"\t{{{_WIDEST_GAP},}}"), re.compile("[\t\r\n]+")
 _LOCAL_DATES = (14, 22)
 """The formats that follow the computer's settings."""
 
@@ -28,7 +30,7 @@ def from_xlsx(data: bytes) -> Iterator[str]:
     for sheet in reader.wb.worksheets:
         sheet.reset_dimensions()  # Some programs state them wrongly, and rows would be lost.
         rows = (
-            [_shown(cell.value, cell.number_format) for cell in row if cell.value is not None]
+            ["" if cell.value is None else _shown(cell.value, cell.number_format) for cell in row]
             for row in sheet.iter_rows()
         )
         yield (text := _table(sheet.title, rows, size))
@@ -65,7 +67,7 @@ def from_xls(stream: bytes, job: Job) -> Extracted:
 
     found = Extracted("", type="xls")
     for sheet in book.sheets():
-        rows = ([shown(cell) for cell in row if cell.value != ""] for row in sheet.get_rows())
+        rows = (["" if cell.value == "" else shown(cell) for cell in row] for row in sheet.get_rows())
         notes = (note.text for note in sheet.cell_note_map.values())
         found.text += "\n".join([_table(sheet.name, rows, len(found.text)), *notes]) + "\n\n"
         found.links += (link.url_or_path for link in sheet.hyperlink_list if link.type == "url")
@@ -74,8 +76,10 @@ def from_xls(stream: bytes, job: Job) -> Extracted:
 
 def _table(title: str, rows: Iterable[list[str]], size: int) -> str:
     lines = [title]
-    for cells in filter(None, rows):
-        lines.append("\t".join(cells))
+    for cells in filter(any, rows):
+        lines.append(
+            _GAP.sub("\t" * _WIDEST_GAP, "\t".join(_BREAK.sub(" ", cell) for cell in cells).rstrip("\t"))
+        )
         size += len(lines[-1])
         check_text_size(size)
     return "\n".join(lines)

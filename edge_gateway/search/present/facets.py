@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
+from msgspec.structs import replace
 
 from edge_gateway.base.refs import Ref
 from edge_gateway.index import fields, tree
@@ -21,11 +22,24 @@ _VALUES = 12
 
 
 def count_facets(ranking: Ranking, scope: Scope) -> dict[str, list[FacetValue]]:
+    """A filter with a choice of its own is counted without that, so that more of its values can be chosen."""
+    facets = _counted(ranking, scope)
+    for name in FACETS:
+        if (own := ranking.narrowed_by.get(fields.exact(name, "").field)) is not None:
+            conditions = tuple(one for one in ranking.matching.conditions if one != own)
+            wider = _counted(
+                replace(ranking, matching=replace(ranking.matching, conditions=conditions)), scope
+            )
+            facets |= {name: wider[name]} if name in wider else {}
+    return {name: facets[name] for name in FACETS if name in facets}
+
+
+def _counted(ranking: Ranking, scope: Scope) -> dict[str, list[FacetValue]]:
     matches: tree.Node = ranking.matching.typed(scope.within)
     if ranking.is_fixed:
         keys = (*(place.key for place in ranking.places), *(ranking.folding.keys if ranking.folding else ()))
         matches = tree.all_of((tree.Keys(keys), *scope.within))
-    by_meaning = [Ref(place.key, place.revision) for place in ranking.places if not place.has_words]
+    by_meaning = [Ref(place.key, place.revision) for place in ranking.by_meaning]
     everything = tree.any_of((matches, tree.Keys(tuple(ref.key for ref in by_meaning))))
     if view := scope.full_view:
         facets = view.tabulate(

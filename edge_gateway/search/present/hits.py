@@ -88,6 +88,8 @@ def make_hits(
             metadata=json.loads(card.metadata),
             copies=copies.get(place.key),
             why=reasons[row] if reasons else None,
+            page=card.source.page_at(snippet.at) if card.source else None,
+            at=snippet.at,
         )
         for row, ((place, card), snippet) in enumerate(zip(shown, snippets, strict=True))
     ]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from edge_gateway.base.refs import Ref
 from edge_gateway.index import tree
 from edge_gateway.index.protocol import Request
+from edge_gateway.search.rank.by_date import in_date_order
 from edge_gateway.search.rank.keyword import in_keyword_order
 from edge_gateway.search.rank.ranking import Place, Ranking
 from edge_gateway.search.request import MAX_DEPTH
@@ -30,7 +31,7 @@ def refresh(ranking: Ranking, start: int, scope: Scope) -> None:
 
     Places before `start` stay, so that no later hit slips back onto a page that has been seen.
     """
-    keys = tree.Keys(tuple(place.key for place in ranking.places))
+    keys = tree.Keys(tuple({place.key: None for place in (*ranking.places, *ranking.by_meaning)}))
     requests = [Request(tree.all_of((keys, *scope.within)), len(keys.keys))]
     requests += [] if ranking.is_fixed else [Request(ranking.matching.typed(scope.within), 0, counted=True)]
     present, *counted = scope.index.search(requests)
@@ -41,7 +42,7 @@ def refresh(ranking: Ranking, start: int, scope: Scope) -> None:
         )
     gone = sum(place.key not in alive for place in ranking.places[start:])
     ranking.places[start:] = [place for place in ranking.places[start:] if place.key in alive]
-    by_meaning = sum(place.key in alive and not place.has_words for place in ranking.places)
+    by_meaning = sum(place.key in alive for place in ranking.by_meaning)
     ranking.total = (counted[0].total or 0) + by_meaning if counted else ranking.total - gone
 
 
@@ -49,6 +50,12 @@ def _extend(ranking: Ranking, depth: int, scope: Scope) -> None:
     """Documents that were added since the search join it, so that they push none of the others out."""
     placed = {place.key for place in ranking.places} | set(ranking.folding.keys if ranking.folding else ())
     if len(ranking.places) >= depth or ranking.is_whole:
+        return
+    if ranking.sort != "relevance":
+        dated, total = in_date_order(ranking, scope, depth)
+        ranking.places += [place for place in dated if place.key not in placed]
+        ranking.is_whole = total <= len(dated)
+        ranking.total = ranking.total if placed else total
         return
     best, answer = in_keyword_order(ranking.matching, scope, depth)
     # Hits without the words are counted when a search begins, so none joins later.

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from edge_gateway.base.refs import Ref
@@ -32,6 +32,8 @@ class Snippet:
     """Those in it."""
     passed: frozenset[object] = frozenset()
     """Those in the text that it was cut from."""
+    at: int = 0
+    """The byte at which its first match, or else the snippet, starts."""
 
 
 @dataclass(frozen=True)
@@ -101,8 +103,9 @@ def _from_chunk(data: bytes, source: Source, chunk: int, marker: Marker) -> Snip
         if snippet.value >= marker.enough or all(
             marker.weights[mark.term] < 1 for mark in marker.find(title)
         ):
-            return snippet
-    return cut(text, marker, fallback, more_before=chunk > 0, more_after=more)
+            return replace(snippet, at=snippet.at + len((before + title).encode()))
+    snippet = cut(text, marker, fallback, more_before=chunk > 0, more_after=more)
+    return replace(snippet, at=snippet.at + chunk * CHUNK_BYTES) if chunk else snippet
 
 
 def cut(
@@ -145,6 +148,7 @@ def cut(
         value,
         frozenset([mark.term for mark in marks]),
         frozenset([mark.term for mark in matches]),
+        anchor if text.isascii() else len(text[:anchor].encode()),
     )
 
 

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 
 from msgspec import Struct
+from msgspec.structs import replace
 
+from edge_gateway.index import tree
 from edge_gateway.records.cards import Card
 from edge_gateway.search.query import Matching
+from edge_gateway.search.request import Narrowing
 
 
 class Place(Struct, frozen=True, array_like=True):
@@ -44,6 +47,19 @@ class Ranking(Struct):
     """Whether it was made from a few candidates, so that the index cannot count or extend it."""
     did_you_mean: str | None = None
     corrected: bool = False
+    narrowing: Narrowing = Narrowing()
+    narrowed_by: dict[str, tree.Node] = {}
+    """Those of the matching's conditions that come from `narrowing`."""
+    sort: str = "relevance"
+    by_meaning: list[Place] = []
+    """The hits that have no typed word, wherever they come in the order."""
+
+    def matches(self, disregarded: str = "") -> tree.Node:
+        """All of them, as they would be without one of the choices."""
+        left_out = self.narrowed_by.get(disregarded)
+        conditions = tuple(one for one in self.matching.conditions if one != left_out)
+        typed = replace(self.matching, conditions=conditions).typed(())
+        return tree.any_of((typed, tree.Keys(tuple(place.key for place in self.by_meaning))))
 
 
 @dataclass(frozen=True)

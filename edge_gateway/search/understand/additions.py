@@ -34,7 +34,9 @@ def suitable(items: Sequence[Added], query: Wording, scope: Scope) -> list[Added
     for item in items:
         own = query.analyzer.content_terms(item.source)
         others: list[tree.Node] = [term for term in query.terms[:_MOST_COMPARED] if term.value not in own]
-        stand_ins = [holders(other) for other in items if other.source not in (item.source, "")]
-        beside = [tree.any_of([*others, *stand_ins[:_MOST_COMPARED]])] if others else []
+        stand_ins: list[tree.Node] = [
+            holders(other) for other in items if other.source not in (item.source, "")
+        ]
+        beside: list[tree.Node] = [tree.any_of([*others, *stand_ins[:_MOST_COMPARED]])] if others else []
         nodes.append(tree.all_of([holders(item), *beside]))
     return [item for item, count in zip(items, readable_counts(scope, nodes), strict=True) if count]

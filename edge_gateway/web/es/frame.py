@@ -98,7 +98,8 @@ def service() -> Caller:
     default = "on" if services().home.config.proxy.meaning else "off"
     asked = choice(request.headers.get(MEANING_HEADER, default), MEANING_HEADER, "on", "off", "true", "false")
     contexts = cast(Contexts, current_app.extensions["contexts"])
-    return Caller(services(), contexts, user(), asked in ("on", "true"), g.setdefault("warnings", []))
+    by_meaning = asked in ("on", "true") and not services().models.are_coming
+    return Caller(services(), contexts, user(), by_meaning, g.setdefault("warnings", []))
 
 
 @contextmanager

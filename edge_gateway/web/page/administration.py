@@ -9,11 +9,12 @@ from flask import render_template, request, url_for
 from werkzeug import Response
 
 from edge_gateway.accounts.access import ROLES, Role
-from edge_gateway.admin.status import CollectionStatus, collection_status
+from edge_gateway.admin.status import CollectionStatus, Indexing, collection_status
 from edge_gateway.backends.errors import BackendError
 from edge_gateway.base.errors import InputError
 from edge_gateway.base.failures import EXPECTED
 from edge_gateway.index.schemes import Scheme, scheme_named
+from edge_gateway.services.unsearchable import Unsearchable
 from edge_gateway.web.current import number, services, user
 from edge_gateway.web.page.frame import blueprint, go, names_in, placed_collections
 
@@ -26,6 +27,7 @@ class _Health:
     status: CollectionStatus | None = None
     scheme: Scheme | None = None
     milliseconds: int = 0
+    progress: Indexing | None = None
     problem: str = ""
 
 
@@ -37,6 +39,15 @@ def administer() -> str:
     except BackendError as error:
         health = [_Health("The default backend", problem=str(error)), *map(_health, placed_collections())]
     return render_template("admin.html", health=health)
+
+
+@blueprint.post("/admin/unsearchable")
+def clear_unsearchable() -> Response:
+    user().require_admin()
+    collection = services().collections.open(request.form["collection"], user()).collection
+    Unsearchable(services().notes, collection).clear()
+    services().audit_log.record(user(), "clear unsearchable", collection.name)
+    return go(".administer")
 
 
 @blueprint.get("/admin/users")
@@ -116,7 +127,9 @@ def _health(name: str) -> _Health:
     started = time.perf_counter()
     try:
         status = collection_status(services(), name, user())
+        elapsed = round(1000 * (time.perf_counter() - started))
+        return _Health(
+            name, status, scheme_named(status.scheme), elapsed, indexing_progress(services(), name, user())
+        )
     except EXPECTED as error:
         return _Health(name, problem=str(error))
-    elapsed = round(1000 * (time.perf_counter() - started))
-    return _Health(name, status, scheme_named(status.scheme), elapsed)

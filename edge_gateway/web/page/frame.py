@@ -23,6 +23,7 @@ _NOTICES = {
     "password": "Your password was changed, and your other sessions were ended.",
     "link": "You are signed in. The link works only once, so set a password for the next time.",
     "revoked": "The token was revoked.",
+    "search": "The search was saved.",
     "saved": "The user was saved.",
     "removed": "The user was removed.",
 }

@@ -1,88 +1,114 @@
-"""The search view. All of its state is in its address, so that the address can be shared."""
+"""The search view, with its exports."""
 
-import dataclasses
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
 import msgspec
-from flask import Response, jsonify, render_template, request, url_for
+import numpy as np
+from flask import Response, jsonify, render_template, request
+from more_itertools import chunked
 
-from edge_gateway.admin.status import collection_status
-from edge_gateway.base.documents import parse_filters
+from edge_gateway.admin.status import Indexing, indexing_progress
 from edge_gateway.base.errors import NotFoundError
 from edge_gateway.base.failures import EXPECTED
 from edge_gateway.index.schemes import scheme_named
-from edge_gateway.search.profile import profile_for
 from edge_gateway.search.request import SearchRequest
-from edge_gateway.search.results import BackendCall, SearchResults
-from edge_gateway.web.current import number, services, user
+from edge_gateway.search.results import BackendCall, FacetValue, SearchResults
+from edge_gateway.web.asking import asked_search, originals_file, results_file
+from edge_gateway.web.current import services, user
 from edge_gateway.web.errors import describe
+from edge_gateway.web.page.address import Address
 from edge_gateway.web.page.frame import blueprint, chosen_collection, collections
 
 PAGE = 10
 _SHOWN_CHARACTERS = 6000
 
 
-@dataclass(frozen=True)
-class Address:
-    q: str
-    collection: str
-    mode: str
-    like: str
-    filter: tuple[str, ...]
-    without: tuple[str, ...]
+_MOST_BARS = 24
 
-    def url(self, offset: int = 0, search_id: str = "", **changes: Any) -> str:
-        values: Any = asdict(replace(self, **changes)) | {"offset": offset, "search_id": search_id}
-        return url_for(
-            ".search",
-            **{name: value for name, value in values.items() if value and (name, value) != ("mode", "smart")},
-        )
 
-    def toggled(self, name: str, value: str) -> str:
-        """The address with a filter or a removed word switched."""
-        old: tuple[str, ...] = getattr(self, name)
-        changes: dict[str, Any] = {
-            name: tuple(v for v in old if v != value) if value in old else (*old, value)
-        }
-        return self.url(**changes)
+class _Bar(NamedTuple):
+    place: int
+    first: str
+    last: str
+    count: int  # type: ignore[assignment]
+    height: float
+
+    @property
+    def label(self) -> str:
+        return self.first if self.first == self.last else f"{self.first} to {self.last}"
 
 
 @blueprint.get("/")
 def search() -> tuple[str, int]:
-    args = request.args
-    address = Address(
-        args.get("q", "").strip(),
-        args.get("collection", ""),
-        args.get("mode") or "smart",
-        args.get("like", ""),
-        tuple(args.getlist("filter")),
-        tuple(args.getlist("without")),
-    )
+    address = Address(request.args)
     try:
-        address = replace(address, collection=chosen_collection())
-        if not (address.q or address.like) or not collections():
-            status = collection_status(services(), address.collection, user()) if collections() else None
-            return render_template("start.html", address=address, status=status), 200
-        offset = number("offset", 0)
-        results = _results(address, offset)
+        address = address.changed(collection=chosen_collection())
+        if not request.args.keys() & {"q", "like"} or not collections():
+            progress = indexing_progress(services(), address["collection"], user()) if collections() else None
+            return render_template("start.html", address=address, progress=progress), 200
+        asked = replace(_asked(), limit=PAGE, explain=True, facets=True)
+        results = _results(asked, address["collection"])
     except EXPECTED as error:
         failure = describe(error)
         return render_template("search_failure.html", address=address, failure=failure), failure.status
-    collection = services().collections.get(address.collection).collection
+    collection = services().collections.get(address["collection"]).collection
     scheme = collection.scheme
     page = render_template(
         "results.html",
         address=address,
         results=results,
-        offset=offset,
+        offset=asked.offset,
+        narrowing=asked.narrowing,
+        order=asked.order,
+        lists_all=asked.lists_all,
         page=PAGE,
         scheme=scheme,
         replica=collection.replica.status(),
         host_learns=scheme_named(scheme).host_learns,
     )
     return page, 200
+
+
+@blueprint.get("/results.csv")
+def export_results() -> Response:
+    """With every copy of a document, as each is a file of its own."""
+    return results_file(replace(_asked(), offset=0, fold_copies=False), chosen_collection())
+
+
+@blueprint.post("/originals.zip")
+def export_originals() -> Response:
+    return originals_file(request.form.getlist("id"), chosen_collection())
+
+
+@blueprint.get("/progress")
+def progress() -> Response:
+    found = indexing_progress(services(), chosen_collection(), user())
+    return jsonify(msgspec.structs.asdict(found) | {"text": in_words(found)})
+
+
+@blueprint.app_template_filter("in_words")
+def in_words(found: Indexing) -> str:
+    if found.is_preparing:
+        return "Search by keyword works. Search by meaning is being set up, which takes a few minutes."
+    return f"{found.with_vectors:,} of {found.documents:,} can be found by meaning, and all by their words."
+
+
+@blueprint.app_template_filter("as_bars")
+def as_bars(periods: Sequence[FacetValue]) -> list[_Bar]:
+    """With the empty periods too. If there are many, several share a bar."""
+    if not periods:
+        return []
+    counts = {period.value: period.count for period in periods}
+    every = list(map(str, np.arange(np.datetime64(periods[0].value), np.datetime64(periods[-1].value) + 1)))
+    groups = list(chunked(every, -(-len(every) // _MOST_BARS)))
+    sums = [sum(counts.get(period, 0) for period in group) for group in groups]
+    return [
+        _Bar(place, group[0], group[-1], count, round(max(count / max(sums), 0.05), 3))
+        for place, (group, count) in enumerate(zip(groups, sums, strict=True))
+    ]
 
 
 @blueprint.get("/suggest")
@@ -97,23 +123,15 @@ def as_sent(call: BackendCall) -> str:
     return text if rest <= 0 else f"{text[:_SHOWN_CHARACTERS]} … and {rest:,} more characters"
 
 
-def _results(address: Address, offset: int) -> SearchResults:
-    asked = SearchRequest(
-        text=address.q,
-        like=None if address.q else address.like,
-        profile=profile_for(address.mode),
-        limit=PAGE,
-        offset=offset,
-        filters=parse_filters(address.filter),
-        without=frozenset(address.without),
-        explain=True,
-        facets=True,
-        fold_copies=True,
-    )
+def _asked() -> SearchRequest:
+    """A list of all documents shows each copy, as a folder would."""
+    asked = asked_search()
+    return replace(asked, text=asked.text.strip(), fold_copies=not asked.lists_all)
+
+
+def _results(asked: SearchRequest, collection: str) -> SearchResults:
     # A search_id brings its own collection, so the gateway would not check the one in the address.
-    if (search_id := request.args.get("search_id")) and address.collection in collections():
+    if (search_id := request.args.get("search_id")) and collection in collections():
         with suppress(NotFoundError):  # A bookmarked or shared search is simply run again.
-            return services().search.run(
-                dataclasses.replace(asked, search_id=search_id), address.collection, user()
-            )
-    return services().search.run(asked, address.collection, user())
+            return services().search.run(replace(asked, search_id=search_id), collection, user())
+    return services().search.run(asked, collection, user())

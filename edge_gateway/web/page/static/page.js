@@ -1,4 +1,6 @@
 // Every view works without this, apart from uploading. Text only ever goes in through textContent.
+import { heedKeys } from "./keys.js";
+import { followProgress } from "./progress.js";
 import { watchReading } from "./reading.js";
 import { offerSuggestions } from "./suggestions.js";
 import { acceptUploads } from "./uploads.js";
@@ -23,11 +25,11 @@ addEventListener("pageshow", hideLoading);
 addEventListener("submit", (event) => {
   const question = event.target.dataset.confirm;
   if (question && !confirm(question)) event.preventDefault();
-  if (!event.defaultPrevented) showLoading(event.target.matches(".search") ? "Searching" : "Working");
+  if (!event.defaultPrevented && !event.target.matches("[data-downloads]")) showLoading(event.target.matches(".search") ? "Searching" : "Working");
 });
 addEventListener("click", (event) => {
   const opensHere = !(event.ctrlKey || event.metaKey || event.shiftKey);
-  if (opensHere && event.target.closest(".results a")) showLoading("Loading");
+  if (opensHere && event.target.closest(".results a:not([data-downloads] a, .skip)")) showLoading("Loading");
   if (event.target.matches(".secret")) event.target.select();
 });
 
@@ -40,12 +42,8 @@ if (search) {
       search.elements.q.select();
     }
   });
-  // The same search in another mode keeps its filters.
-  search.addEventListener("formdata", ({ formData }) => {
-    const { q, collection } = search.elements;
-    const isSame = q.value === q.defaultValue && (collection.selectedOptions?.[0].defaultSelected ?? true);
-    if (isSame) new URLSearchParams(location.search).getAll("filter").forEach((pair) => formData.append("filter", pair));
-  });
+  // Filters outlive an edit of the query, but belong to one collection.
+  search.elements.collection.addEventListener("change", () => search.querySelector(".kept").replaceChildren());
   // Only for a pointer: arrow keys move among the choices, and must not load a page at each step.
   search.addEventListener("click", (event) => {
     if (event.target.name === "mode" && event.detail && search.elements.q.value) search.requestSubmit();
@@ -54,3 +52,12 @@ if (search) {
 if (matchMedia("(max-width: 52rem)").matches) document.querySelector("[data-folds]")?.removeAttribute("open");
 document.querySelectorAll("article[data-id]").forEach(watchReading);
 document.querySelectorAll("#upload").forEach(acceptUploads);
+document.querySelectorAll("[data-progress]").forEach(followProgress);
+heedKeys();
+
+const ticks = document.querySelector("[data-ticks]");
+if (ticks) {
+  ticks.hidden = false;
+  ticks.addEventListener("click", () => document.querySelectorAll(".pick").forEach((box) => (box.checked = true)));
+  addEventListener("change", (event) => event.target.matches(".pick") && (ticks.closest("details").open = true));
+}

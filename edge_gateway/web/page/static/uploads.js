@@ -111,6 +111,8 @@ function send(form, { name, file, fields, choice, row }) {
   const body = new FormData();
   fields.forEach((value, key) => body.append(key, value));
   body.append("if_taken", choice);
+  const modified = new Date(file.lastModified);
+  if (file.lastModified > 0) body.append("modified", `${modified.getFullYear()}-${modified.getMonth() + 1}-${modified.getDate()}`);
   body.append("file", file, name);
   const request = new XMLHttpRequest(); // Unlike fetch, it reports the progress of sending.
   request.open("POST", form.action);

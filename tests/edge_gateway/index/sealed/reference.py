@@ -6,8 +6,6 @@ import random
 from collections import Counter
 from fnmatch import fnmatchcase
 
-from edge_gateway.elastic.conditions import InRange, OneOf
-
 from edge_gateway import Document
 from edge_gateway.elastic.fields import Field
 from edge_gateway.index import tree
@@ -52,16 +50,13 @@ class Generator(random.Random):
 
     def leaf(self):
         term = tree.Term(tree.WORDS, self.choice(WORDS), self.choice([1.0, 1.0, 0.3, 0.0]))
-        low = self.randint(-6, 20)
         return self.choice(
             [
                 *[term] * 4,
-                tree.Words(self.phrase(), self.choice([None, None, "title", "text", "tag"])),
+                tree.Words(self.phrase()),
                 tree.Words(self.phrase()),
                 tree.Term(tree.READERS, self.choice(["everyone", "group:a", "group:b"]), 0.5),
-                tree.Values(NUMBER, InRange([("gt", low - 0.5), ("lte", low + self.randint(0, 9))])),
-                tree.Values(TAG, OneOf(self.words(3))),
-                tree.Values(TAG, InRange([(self.choice(["gt", "gte", "lt", "lte"]), self.choice(WORDS))])),
+                tree.Between(TAG.column, *sorted(self.sample(WORDS, 2))),
             ]
         )
 
@@ -115,11 +110,11 @@ class Reference:
             fails = None in must + filters or must_not.count(None) < len(must_not)
             return None if fails or len(matching) < node.min_should else sum(must + matching)
         if isinstance(node, tree.Words):
-            texts = {"title": [document.title], "text": [document.text], "tag": document.metadata["tag"]}
-            chosen = texts[node.path] if node.path else [document.title, document.text]
-            return 0 if any(has_phrase(node.phrase, text) for text in chosen) else None
-        if isinstance(node, tree.Values):
-            return 0 if any(map(node.test, document.metadata[node.column.path])) else None
+            return (
+                0 if any(has_phrase(node.phrase, text) for text in (document.title, document.text)) else None
+            )
+        if isinstance(node, tree.Between):
+            return 0 if any(node.low <= tag < node.high for tag in document.metadata["tag"]) else None
         if node.field == tree.READERS:
             return (
                 node.weight

@@ -29,7 +29,7 @@ def new_search_id() -> str:
     return os.urandom(12).hex()
 
 
-class SavedSearches:
+class RecentSearches:
     def __init__(self, path: Path) -> None:
         self._db = Database(path, _MIGRATIONS, durable=False)
 
@@ -52,7 +52,7 @@ class SavedSearches:
         _, sealed = self._row(search_id, user)
         if sealer.names_other_key(sealed):  # The collection has migrated.
             raise NotFoundError(_EXPIRED)
-        plain = sealer.unseal(sealed, context, "The saved search")
+        plain = sealer.unseal(sealed, context, "The search")
         try:
             return msgspec.msgpack.decode(plain, type=Ranking)
         except msgspec.ValidationError:  # Saved by another version, and not worth converting.

@@ -3,6 +3,7 @@ from contextlib import nullcontext, suppress
 from functools import lru_cache
 
 import boto3
+import huggingface_hub.constants
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -39,6 +40,11 @@ def models(tmp_path_factory):
     model_cache.Encoder = lru_cache(4)(model_cache.Encoder)
     cache = ModelCache(Home())
     cache.prepare()
+    if os.environ.get("CI"):
+        cache.suited("", is_foreign=True).fetch_encoder(insists=True)
+    # From here on nothing is fetched, whatever language a test's documents are in.
+    os.environ["HF_HUB_OFFLINE"] = "1"
+    huggingface_hub.constants.HF_HUB_OFFLINE = True
     return cache
 
 

@@ -16,6 +16,7 @@ from edge_gateway.index import tree
 from edge_gateway.index.protocol import Answer, Index, Layer, Request
 from edge_gateway.records.cards import Card
 from edge_gateway.records.packs import PackedRecords
+from edge_gateway.vault.manifest import Manifest
 from edge_gateway.vault.named_records import NamedValue
 
 
@@ -87,9 +88,9 @@ class _SalvagedValue:
     def __init__(self, value: NamedValue) -> None:
         self._value = value
 
-    def read(self) -> bytes | None:
+    def read(self, manifest: Manifest | None = None) -> bytes | None:
         with suppress(IntegrityError):
-            return self._value.read()
+            return self._value.read(manifest)
         return self._instead
 
     @cached_property

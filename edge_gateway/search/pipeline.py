@@ -14,7 +14,13 @@ from edge_gateway.search.retrieve.candidates import retrieve
 from edge_gateway.search.scope import Scope
 from edge_gateway.search.trace import Trace
 from edge_gateway.search.understand.additions import Added, suitable, visible_additions
-from edge_gateway.search.understand.context import Context, find_context, with_encoder, with_senses
+from edge_gateway.search.understand.context import (
+    Context,
+    find_context,
+    towards_picked_senses,
+    with_encoder,
+    with_senses,
+)
 from edge_gateway.search.understand.expansion import expand
 from edge_gateway.search.understand.synonym_file import SynonymFile
 from edge_gateway.search.understand.weighting import weigh
@@ -79,6 +85,8 @@ def rank_by_meaning(
     models = knowledge.models
     with trace.timing("encode"):
         vector = trace.encoding.result() if trace.encoding else trace.vector
+        if vector is not None and models.encoder:
+            vector = towards_picked_senses(vector, trace.context, models.encoder)
         # The encoder has a vector for any string. For a name, its neighbours are just other names.
         by_meaning = profile.concepts and scope.is_exact and trace.context.has_ordinary_words
     with trace.timing("retrieve"):

@@ -46,7 +46,7 @@ def test_a_bad_document_is_reported_and_stops_no_other(gateway, document, reason
 @pytest.mark.parametrize(
     "settings",
     [
-        {"query": " "},
+        {"sort": "sideways"},
         {"query": "x" * 5000},
         {"limit": -1},
         {"limit": 5000},

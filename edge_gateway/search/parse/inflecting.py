@@ -105,8 +105,7 @@ class Inflections:
         until, codes = _present.get(dictionary, (0.0, []))
         if until < time.monotonic():
             codes = [*(language.code for language in terms.languages_of(self._analyzer)), terms.SPELT_OUT]
-            with unrecorded():
-                counts = scope.counts(list(map(_marker, codes)), readable_only=False)
+            counts = scope.counts(list(map(_marker, codes)), readable_only=False)
             codes = [code for code, count in zip(codes, counts, strict=True) if count]
             seconds = float("inf") if scope.full_view else _REMEMBERED_SECONDS
             _present[dictionary] = time.monotonic() + seconds, codes

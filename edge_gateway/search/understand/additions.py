@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
+from more_itertools import chunked
+
 from edge_gateway.index import tree
+from edge_gateway.index.schemes import PLAIN
 from edge_gateway.search.query import Wording
 from edge_gateway.search.scope import Scope
 from edge_gateway.search.understand.expansion import Related
@@ -23,8 +26,8 @@ def visible_additions(items: Sequence[Added], scope: Scope) -> list[Added]:
 
 
 def suitable(items: Sequence[Added], query: Wording, scope: Scope) -> list[Added]:
-    """Those that a readable document has, beside another word of the query or one that stands for that."""
-    if not scope.is_exact:
+    """Those that a readable document has: beside another of the query's words, if one is there at all."""
+    if not scope.is_exact or scope.collection.scheme == PLAIN:  # An existing index has words of its own.
         return list(items)
 
     def holders(item: Added) -> tree.Node:
@@ -37,6 +40,12 @@ def suitable(items: Sequence[Added], query: Wording, scope: Scope) -> list[Added
         stand_ins: list[tree.Node] = [
             holders(other) for other in items if other.source not in (item.source, "")
         ]
-        beside: list[tree.Node] = [tree.any_of([*others, *stand_ins[:_MOST_COMPARED]])] if others else []
-        nodes.append(tree.all_of([holders(item), *beside]))
-    return [item for item, count in zip(items, readable_counts(scope, nodes), strict=True) if count]
+        rest = tree.any_of([*others, *stand_ins[:_MOST_COMPARED]]) if others else tree.NOTHING
+        nodes += [holders(item), rest, tree.all_of([holders(item), rest])]
+    distinct = list(dict.fromkeys(nodes))
+    counts = dict(zip(distinct, readable_counts(scope, distinct), strict=True))
+    return [
+        item
+        for item, (alone, rest, both) in zip(items, chunked(map(counts.get, nodes), 3), strict=True)
+        if (both if rest else alone)
+    ]

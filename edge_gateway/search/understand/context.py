@@ -19,6 +19,8 @@ _KEYWORDS = 6
 _LONGEST_COMPOUND = 4
 _NEARBY_WORDS = 6
 _SURE = 0.62
+_PICKED_SENSE = 3
+"""It weighs as much as so many words of the query."""
 _LONGEST_WEIGHED = 12
 """A longer query has words enough without the encoder's opinion of its senses."""
 
@@ -32,6 +34,8 @@ class Reading:
     choice: Choice | None
     """`None` if WordNet lacks the word."""
     in_compound: bool = False
+    is_picked: bool = False
+    """Whether the user chose the sense."""
 
     @property
     def is_decided(self) -> bool:
@@ -101,8 +105,18 @@ def with_senses(context: Context, senses: Mapping[str, str]) -> Context:
             choice = reading.choice and reading.choice.settled(name)
             if choice is None:
                 raise InputError(f"{name[:60]!r} is no sense of {reading.text!r}.")
-            readings[number] = replace(reading, choice=choice, in_compound=False)
+            readings[number] = replace(reading, choice=choice, in_compound=False, is_picked=True)
     return replace(context, readings=tuple(readings))
+
+
+def towards_picked_senses(vector: Vectors, context: Context, encoder: Encoder) -> Vectors:
+    """The query's vector, moved to the senses that the user chose and away from their likeliest rivals."""
+    for choice in (reading.choice for reading in context.readings if reading.is_picked and reading.choice):
+        own, *rivals = (encoder.remembered(gloss_of(one.synset)).result() for one in choice.senses[:3])
+        step = own - np.mean(rivals, axis=0) if rivals else own
+        vector = vector + step * np.float32(_PICKED_SENSE / context.words)
+        vector /= np.linalg.norm(vector)
+    return vector
 
 
 def _read(text: str, unit: Sequence[Word], words: Sequence[Word], lesk: Lesk) -> Iterator[Reading]:

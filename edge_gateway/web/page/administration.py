@@ -9,7 +9,7 @@ from flask import render_template, request, url_for
 from werkzeug import Response
 
 from edge_gateway.accounts.access import ROLES, Role
-from edge_gateway.admin.status import CollectionStatus, Indexing, collection_status
+from edge_gateway.admin.status import CollectionStatus, Indexing, collection_status, indexing_progress
 from edge_gateway.backends.errors import BackendError
 from edge_gateway.base.errors import InputError
 from edge_gateway.base.failures import EXPECTED

@@ -91,7 +91,7 @@ def document() -> Response | str:
         search_id=search_id,
         back=Address.parse(request.args.get("back", "")),
         hit=number("hit", 0),
-        here=_here,
+        view_url=_view_url,
         tables=marked.tables(start, end, separator) if separator else None,
         before=marked.pieces(start, start if current or separator else place),
         pieces=marked.pieces(start if current else place, end),
@@ -147,7 +147,7 @@ def hit_url(found: Hit, rank: int, search_id: str, address: Address) -> str:
     )
 
 
-def _here(**changes: int) -> str:
+def _view_url(**changes: int) -> str:
     kept = {
         name: request.args[name]
         for name in ("id", "collection", "search_id", "hit", "back")

@@ -24,8 +24,6 @@ from edge_gateway.web.page.frame import blueprint, chosen_collection, collection
 
 PAGE = 10
 _SHOWN_CHARACTERS = 6000
-
-
 _MOST_BARS = 24
 
 
@@ -93,6 +91,8 @@ def progress() -> Response:
 def in_words(found: Indexing) -> str:
     if found.is_preparing:
         return "Search by keyword works. Search by meaning is being set up, which takes a few minutes."
+    if found.is_done and found.with_vectors < found.documents:
+        return "All can be found by their words. Search by meaning is off."
     return f"{found.with_vectors:,} of {found.documents:,} can be found by meaning, and all by their words."
 
 

@@ -1,13 +1,16 @@
 """The command line, as a user runs it."""
 
+import csv
 import json
 import os
 import pty
 import subprocess
 import sys
+import zipfile
 
 import pytest
 
+from tests.edge_gateway.ingest.formats import made
 from tests.support import COMMAND, SAMPLE, run, services_of, shared_data
 
 
@@ -45,6 +48,26 @@ def test_add_search_get_and_remove_from_a_directory_with_its_own_models_py(home,
     assert (removal.returncode, removal.stdout) == (1, "1 document removed\n")
     assert "no document 'absent'" in removal.stderr
     assert "No results" in run(home, "search", "doctor").stdout
+
+
+def test_listing_exporting_and_saved_searches(home, tmp_path):
+    (files := tmp_path / "files").mkdir()
+    (files / "a.pdf").write_bytes(made.pdf("First page.", "The walrus is here."))
+    (files / "b.txt").write_text("=1+1\n\nAnother walrus.")
+    (files / "c.pdf").write_bytes(b"%PDF-1.7")
+    run(home, "add", "--no-wait", files, check=False)
+    assert "c.pdf" in run(home, "status").stdout
+    listed = json.loads(run(home, "list", "--sort", "oldest", "--json").stdout)["hits"]
+    assert [(hit["id"][-5:]) for hit in listed] == ["a.pdf", "b.txt"]
+    table = run(home, "search", "walrus", "--mode", "keyword", "--format", "csv", "--save", "mine").stdout
+    rows = {row["id"][-5:]: row for row in csv.DictReader(table.lstrip("\ufeff").splitlines())}
+    assert (rows["a.pdf"]["page"], rows["b.txt"]["title"]) == ("2", "'=1+1")
+    assert run(home, "get", listed[0]["id"], "--page", "2", text=False).stdout.startswith(b"\x89PNG")
+    run(home, "originals", listed[0]["id"], "-o", tmp_path / "out.zip")
+    assert zipfile.ZipFile(tmp_path / "out.zip").read("a.pdf") == (files / "a.pdf").read_bytes()
+    assert json.loads(run(home, "saved", "mine", "--new", "--json").stdout)["total"] == 0
+    assert not any(b"walrus" in path.read_bytes() for path in home.rglob("*") if path.is_file())
+    assert run(home, "remove", files).stdout == "2 documents removed\n"
 
 
 def test_a_failed_file_is_named_and_sets_the_exit_status(home, note):

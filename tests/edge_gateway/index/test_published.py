@@ -237,7 +237,7 @@ def test_shards_are_listed_and_prune_only_added_words(home):
             calls = [call.arguments[0] for call in results.explain.sent if call.call == "tokens/search"]
             return next(search[4][1] for call in calls for search in call if len(search) > 4 and search[4])
 
-        assert 2 <= len(searched("physician")) < len(searched("physician river football loan")) < 12
+        assert 2 <= len(searched("physician")) < len(searched("physician patient river football loan")) < 12
         gateway.remove(found(gateway, "type:txt OR type:md", limit=100))
         assert sum(len(shard.abstract) for shard in gateway.status().shards) < sum(
             len(s.abstract) for s in shards

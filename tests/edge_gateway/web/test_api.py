@@ -47,11 +47,11 @@ def call(app, accounts):
         if response.status_code >= 400:
             described = SPEC["components"]["responses"]["Error"]
         else:
-            route = re.sub(r"(?<=/documents/).*", "{id}", path.split("?")[0])
+            route = re.sub(r"(?<=/documents/).*|(?<=/saved/).*", "{id}", path.split("?")[0])
             described = SPEC["paths"][f"/api/v1{route}"][method.lower()]["responses"][
                 str(response.status_code)
             ]
-        if schema := described["content"][response.mimetype].get("schema"):
+        if (schema := described["content"][response.mimetype].get("schema")) and response.is_json:
             jsonschema.validate(response.json, {**schema, "components": SPEC["components"]})
         return response
 
@@ -130,11 +130,24 @@ def test_feedback_shows_in_the_history_until_it_is_erased(call):
     assert call("GET", "/interests", "reader").json["history"] == []
 
 
+def test_exports_and_saved_searches_follow_the_description(call):
+    call("POST", "/documents", json={"id": "a", "text": "walrus"})
+    call("PUT", "/saved/mine?q=walrus")
+    assert call("GET", "/saved").json["saved"][0]["new"] == 0
+    assert call("POST", "/saved/mine").json["total"] == 1
+    assert call("DELETE", "/saved/mine").json["outcome"] == "removed"
+    assert call("GET", "/search?format=csv").mimetype == "text/csv"
+    assert call("POST", "/originals", json={"ids": ["a"]}).data.startswith(b"PK")
+
+
 @pytest.mark.parametrize(
     ("method", "path", "settings", "status", "message"),
     [
         ("GET", "/search?q=x", {"role": "wrong-token"}, 401, "token"),
-        ("GET", "/search", {}, 400, "empty"),
+        ("GET", "/search?sort=sideways", {}, 400, "sort"),
+        ("GET", "/search?from=yesterday", {}, 400, "yesterday"),
+        ("GET", "/search?format=xml", {}, 400, "format"),
+        ("POST", "/saved/none", {}, 404, "saved"),
         ("GET", "/search?q=x&limit=ten", {}, 400, "limit"),
         ("GET", "/search?q=x&mode=clever", {}, 400, "mode"),
         ("GET", "/search?q=x&collection=other", {}, 404, "collection"),

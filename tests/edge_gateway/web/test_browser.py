@@ -1,18 +1,16 @@
 """The page in headless Chromium, against `edge-gateway serve`."""
 
 import re
+from functools import partial
 
 import pytest
-from axe_playwright_python.base import AXE_SCRIPT
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from edge_gateway import Document, Gateway
-from tests.support import SAMPLE, program, running, services_of
+from tests.edge_gateway.web.pages import PASSWORD, check_view, titles, violations
+from tests.support import SAMPLE, running, services_of
 
-PASSWORD = "correct horse battery"
 MARKUP = "<img src=x onerror=alert(1)><b>x"
-
-expect.set_options(timeout=30_000)
 
 
 @pytest.fixture(scope="module")
@@ -33,50 +31,6 @@ def server(tmp_path_factory):
         yield server
 
 
-@pytest.fixture(scope="module")
-def browser():
-    flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program("chromium"), args=flags)
-
-
-@pytest.fixture
-def visit(browser, server):
-    """Open an address as a user. No script may fail, alert, break the policy or reach another host."""
-    faults = []
-
-    def visit(name, path="/"):
-        page = browser.new_context(base_url=server.url).new_page()
-        page.on("pageerror", faults.append)
-        page.on(
-            "console",
-            lambda message: "Content Security Policy" in message.text and faults.append(message.text),
-        )
-        page.on(
-            "request",
-            lambda request: request.url.startswith((server.url, "data:")) or faults.append(request.url),
-        )
-        page.on(
-            "dialog", lambda dialog: dialog.accept() if dialog.type == "confirm" else faults.append(dialog)
-        )
-        page.goto(path)
-        if name:
-            page.get_by_label("Name").fill(name)
-            page.get_by_label("Password").fill(PASSWORD)
-            page.keyboard.press("Enter")
-            expect(page.locator(".me")).to_contain_text(name)
-        return page
-
-    yield visit
-    for context in browser.contexts:
-        context.close()
-    assert faults == []
-
-
-def titles(page):
-    return page.locator(".hits h2").all_inner_texts()
-
-
 def drop(page, files):
     transfer = page.evaluate_handle(
         """files => {
@@ -89,12 +43,6 @@ def drop(page, files):
     page.dispatch_event(".drop", "drop", {"dataTransfer": transfer})
 
 
-def violations(page):
-    page.evaluate(AXE_SCRIPT)
-    found = page.evaluate("axe.run({preload: false}).then(result => result.violations)")
-    return [(item["id"], item["nodes"][0]["html"]) for item in found]
-
-
 def test_a_shared_address_leads_through_signing_in_to_its_results(visit):
     page = visit("bo", "/?q=physician")
     expect(page.locator(".hits > li").first).to_contain_text("found by meaning")
@@ -103,11 +51,25 @@ def test_a_shared_address_leads_through_signing_in_to_its_results(visit):
     page.get_by_text("What the host saw").click()
     assert not re.search("physician|doctor", page.locator(".host").inner_text())
     expect(page.locator(".host pre").first).to_contain_text(re.compile("[0-9a-f]{32}"))
+    page.get_by_text("Understood as").click()
     page.get_by_label("Remove doctor").click()
     expect(page.get_by_label("Put back doctor")).to_be_visible()
     expect(page.locator("mark", has_text="doctor")).to_have_count(0)
     page.get_by_role("radio", name="Keyword").click()
     expect(page.get_by_role("heading", name="Nothing matches")).to_be_visible()
+
+
+def test_a_user_picks_the_sense_of_a_word(visit):
+    page = visit("bo", "/?q=bank")
+    page.get_by_text("Understood as").click()
+    page.locator(".sense summary").click()
+    page.locator(".sense").get_by_role("link", name="a financial institution").click()
+    expect(page.locator(".sense p")).to_contain_text("a financial institution")
+    expect(page.locator(".facts").first).to_contain_text("business/")
+    page.locator(".sense summary").click()
+    page.locator(".sense").get_by_role("link", name="sloping land").click()
+    expect(page.locator(".sense p")).to_contain_text("sloping land")
+    expect(page.locator(".hits > li").first).to_contain_text("river")
 
 
 def test_suggestions_spelling_filters_and_pages(visit):
@@ -119,7 +81,7 @@ def test_suggestions_spelling_filters_and_pages(visit):
     page.keyboard.press("Enter")
     expect(page).to_have_url(re.compile(r"q=river\+bank"))
     page.locator(".facets").get_by_role("link", name="business").click()
-    expect(page.get_by_label("Remove the filter Folder: business")).to_be_visible()
+    expect(page.get_by_label("Remove the filter Folder: sample/business")).to_be_visible()
     assert all("business/" in text for text in page.locator(".facts").all_inner_texts())
     page.goto("/?q=river+otetrs")
     page.locator(".spelling").get_by_role("link", name="river otters").click()
@@ -134,7 +96,7 @@ def test_the_mode_keeps_the_filters_and_follows_the_back_button(visit):
     page = visit("bo", "/?q=bank&filter=folder=business")
     page.wait_for_load_state()
     page.get_by_role("radio", name="Keyword").click()
-    expect(page).to_have_url(re.compile("mode=keyword.*filter=folder"))
+    expect(page).to_have_url(re.compile("(?=.*mode=keyword).*filter=folder"))
     page.go_back()
     expect(page.get_by_role("radio", name="Smart")).to_be_checked()
 
@@ -250,13 +212,7 @@ def test_an_administrator_adds_a_user_who_signs_in_by_link(visit):
 
 @pytest.mark.parametrize(("colours", "width"), [("light", 1200), ("dark", 360)])
 def test_axe_finds_nothing_and_no_view_overflows(visit, colours, width):
-    def check(page):
-        page.emulate_media(color_scheme=colours)
-        page.set_viewport_size({"width": width, "height": 800})
-        page.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
-        assert violations(page) == [], page.url
-        assert page.evaluate("document.documentElement.scrollWidth") <= width, page.url
-
+    check = partial(check_view, colours=colours, width=width)
     check(visit(None))
     page = visit("root", "/?q=bank+otetrs")
     check(page)

@@ -4,10 +4,12 @@ What docs/security.md says does cross the line is taken out: scores and the orde
 requests under "What the host saw", learnt models (none are made here), and the mapping (both have one).
 """
 
+import io
 import json
 import os
 import random
 import re
+import zipfile
 from contextlib import ExitStack
 from itertools import product
 from string import ascii_lowercase
@@ -35,14 +37,16 @@ MAPPING = {"text": {"type": "text"}, "tag": {"type": "keyword"}, "n": {"type": "
 MAPPING |= {"start": {"type": "completion"}, "vector": {"type": "dense_vector", "dims": 2}}
 MAPPING |= {"parts": {"type": "nested", "properties": {"tag": {"type": "keyword"}}}}
 VARYING = {"score", "_score", "max_score", "took", "milliseconds", "sent", "search_id", "_scroll_id", "time"}
-VARYING |= {"_seq_no", "uuid", "creation_date", "pit_id"}
+VARYING |= {"_seq_no", "uuid", "creation_date", "pit_id", "looked"}
 NO_DOCUMENTS = re.compile(
     r"/(healthz|readyz|metrics|signin|signout|static|account|admin|interests/|api/v1/(openapi|collections))"
     r"|/es/?$|/es/(<path|_data_stream|_cluster/settings|_resolve|_tasks|<any\(_template)"
     r"|.*(/_settings$|_refresh|_cache|_close|_block|_analyze|_rethrottle|_alias)"
 )
 """Routes that never open a document. Every other must be in the script."""
-UNLOGGED = re.compile(r"_cluster/health|_rollover|feedback|dwell|/upload")
+UNLOGGED = re.compile(
+    r"_cluster/health|_rollover|feedback|dwell|/upload|/progress|^/\?$|saved(/look|/delete|/kept|\?q=\w+)?$"
+)
 """Requests that show nothing of a document."""
 
 
@@ -172,12 +176,29 @@ def es_overviews():
     yield "POST", "/es/default/_update_by_query", {"query": {"range": {"n": {"gt": 2}}}}
 
 
+def office_work(rich):
+    for asked in ("q=", "q=&sort=oldest", "q=zebra+report&sort=newest", "q=&folder=x", "q=&any=author=zebra"):
+        yield from (("GET", path, None) for path in (f"/api/v1/search?{asked}&{rich}", f"/?{asked}"))
+    yield from (("GET", path, None) for path in ("/results.csv?q=", "/api/v1/search?q=&format=csv"))
+    yield "GET", "/hit?hit=9&search_id={search}", None
+    for name in ("d0", "x1"):
+        yield "POST", "/originals.zip", {"id": name}
+        yield "POST", "/api/v1/originals", {"ids": [name]}
+        yield "GET", f"/document/picture?id={name}", None
+    yield "POST", "/saved?q=zebra", {"name": "mine"}
+    yield from ((method, "/api/v1/saved/kept?q=zebra+report", None) for method in ("PUT", "POST"))
+    yield from (("GET", path, None) for path in ("/saved", "/api/v1/saved", "/progress"))
+    yield from (("POST", path, {"name": "mine"}) for path in ("/saved/look", "/saved/delete"))
+    yield "DELETE", "/api/v1/saved/kept", None
+
+
 def script():
     """Each request as a method, a path and a body. A name in braces stands for the latest such id."""
     chance, rich = random.Random(SEED), "explain=1&facets=1&fold_copies=1"
     for query in typed_queries(chance):
         asked = urlencode({"q": query, "mode": chance.choice(["smart", "keyword"])})
         yield from (("GET", path, None) for path in (f"/api/v1/search?{asked}&{rich}", f"/?{asked}"))
+    yield from office_work(rich)
     for probe in PROBES:
         yield "GET", f"/api/v1/suggest?q={probe}", None
         yield "GET", f"/suggest?q=annual+{probe[:2]}", None
@@ -275,9 +296,15 @@ class Visitor:
         return self.services.audit_log._db.rows("SELECT max(number) FROM events")
 
     def content(self, reply):
+        if reply.mimetype == "application/zip":
+            return zipfile.ZipFile(io.BytesIO(reply.data)).namelist()
         if not reply.is_json:
             text = re.sub(r'<details class="card host">.*?</details>', "", reply.text, flags=re.DOTALL)
-            return sorted(re.sub(r'search_id=[\w-]+|"\w{64}"|<time.*?</time>', "", text).splitlines())
+            return sorted(
+                re.sub(
+                    r'search_id=[\w-]+|"\w{64}"|<time.*?</time>|(hit[=-]|Tick result )\d+', "", text
+                ).splitlines()
+            )
         if isinstance(reply.json, dict):
             for blank, key in (("{search}", "search_id"), ("{scroll}", "_scroll_id"), ("{point}", "pit_id")):
                 self.latest[blank] = reply.json.get(key, self.latest[blank])
@@ -308,7 +335,7 @@ def test_no_reply_depends_on_forbidden_documents(visits):
 def test_the_script_reaches_every_route_and_limit(visits, request):
     routes, visited, replies = visits
     assert {route for route in routes - visited if not NO_DOCUMENTS.match(route)} == set()
-    assert {status for _, (status, _, _), _ in replies} == {200, 201, 204, 400, 404}
+    assert {status for _, (status, _, _), _ in replies} == {200, 201, 204, 303, 400, 404}
     # A full index does not need the last.
     limits = ("too_many_buckets", "did_you_mean", "commonest words")
     is_full = request.node.callspec.params["visits"] == "sealed"

@@ -92,6 +92,11 @@ def test_every_route_as_an_anonymous_and_as_an_unprivileged_user(app, gateway, s
         *(f"GET /{name}" for name in ("readyz", "metrics")),
         *(f"GET /{name}" for name in ("openapi.json", "search", "collections", "status")),
         *(f"POST /{name}" for name in ("signout", "interests/switch", "interests/erase", "account/tokens")),
+        *(f"GET /{name}" for name in ("hit", "progress", "results.csv", "saved")),
+        "POST /saved",
+        "POST /saved/look",
+        "POST /saved/delete",
+        *(f"{method} /saved/closed" for method in ("PUT", "POST", "DELETE")),
         "PUT /interests",
         "DELETE /interests",
     }

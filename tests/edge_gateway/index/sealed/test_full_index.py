@@ -7,7 +7,6 @@ import pytest
 from edge_gateway import Document, Gateway
 from edge_gateway.admin.verifying import verify
 from edge_gateway.base.errors import FormatError
-from edge_gateway.elastic import index as elastic_index
 from edge_gateway.index.sealed import merge_policy
 from edge_gateway.index.sealed.segment.layout import Table
 from edge_gateway.models.encoder import Encoder
@@ -48,7 +47,6 @@ def test_only_the_hits_that_are_shown_are_opened(gateway, opened, monkeypatch):
     }
     es.fill("default", sources)
     gateway.work()
-    monkeypatch.setattr(elastic_index, "MAX_EXAMINED", 0)
     for body in (
         {"query": {"match_phrase": {"text": "end of"}}},
         {"query": {"match_phrase": {"text": {"query": "of the", "slop": 3}}}},
@@ -136,7 +134,7 @@ class TestACollectionOfTheRelease:
             gateway.work("sealed", purge=True)
             assert {
                 info.format for info in collection_of(gateway, "sealed").manifests.read().layers["words"]
-            } == {2}
+            } == {3}
             assert self.answers(gateway) == before
             assert "`edge-gateway migrate` makes a full one" in run(home, "status", "-c", "sealed").stderr
 

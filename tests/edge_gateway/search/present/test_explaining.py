@@ -36,9 +36,10 @@ def received(gateway, monkeypatch):
     def spy(name, inner):
         return lambda *arguments: (calls.append(name), inner(*arguments))[1]
 
-    for part, method in (("blobs", "get"), ("blobs", "list"), ("tokens", "search"), ("tokens", "lookup")):
+    for call in ("blobs/get", "blobs/list", "tokens/search", "tokens/lookup", "tokens/scan"):
+        part, method = call.split("/")
         store = getattr(backend, part)
-        monkeypatch.setattr(store, method, spy(f"{part}/{method}", getattr(store, method)))
+        monkeypatch.setattr(store, method, spy(call, getattr(store, method)))
     return calls
 
 

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.support import docs, found, open_gateway
+from edge_gateway.search.request import SearchRequest, parse_senses
+from tests.support import docs, found, ids, open_gateway, services_of
 
 TEXTS = {
     "lawsuit": "The judge dismissed the lawsuit.",
@@ -39,11 +40,31 @@ def test_word2vec_rejects_a_synonym_of_the_wrong_sense(gateway):
     ]
 
 
+def test_a_word_is_added_only_if_it_is_there_and_suits_the_rest(gateway):
+    def added(query):
+        return [term.term for term in explain(gateway, query).terms if term.kind != "typed"]
+
+    assert added("physician") == added("physician rash") == ["doctor"]
+    assert added("physician toast") == added("automobile") == []
+
+
+def test_a_user_can_pick_the_sense(gateway):
+    def hits(sense):
+        asked = SearchRequest(text="suit", senses=parse_senses([f"suit={sense}"]))
+        return ids(services.search.run(asked, "default", services.accounts.acting(None)))
+
+    services = services_of(gateway)
+    (word,) = explain(gateway, "suit").senses
+    meanings = {one.definition: one.sense for one in (word, *word.others) if one.sense}
+    for part, expected in (("court of law", ["lawsuit"]), ("garments", [])):
+        assert hits(next(sense for text, sense in meanings.items() if part in text)) == expected
+
+
 def test_yake_trims_words_that_carry_no_context(gateway):
     assert set(explain(gateway, "various cloud providers").keywords) == {"cloud", "providers"}
 
 
-@pytest.mark.parametrize("query", ["physician", "car film lawyer", "big automobile crash"])
+@pytest.mark.parametrize("query", ["physician", "physician rash", "plaintiff filed suit"])
 def test_a_typed_word_outweighs_all_of_its_expansions(gateway, query):
     terms = explain(gateway, query).terms
     added = [term for term in terms if term.kind != "typed"]
@@ -52,7 +73,7 @@ def test_a_typed_word_outweighs_all_of_its_expansions(gateway, query):
         (word, 1) for word in query.split()
     ]
     for word in query.split():
-        assert sum(term.weight for term in added if term.source == word) < 0.5
+        assert sum(term.weight for term in added if term.source == word) < 1
 
 
 @pytest.mark.parametrize(

@@ -69,8 +69,13 @@ class AuditLog:
             "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", time.time(), *row, detail, sealed
         )
 
-    def events(self, user: str | None = None, before: int = 1 << 62) -> Iterator[Event]:
+    def events(
+        self, user: str | None = None, before: int = 1 << 62, document: str | None = None
+    ) -> Iterator[Event]:
         """Latest first."""
+        return (event for event in self._events(user, before) if not document or document in event.documents)
+
+    def _events(self, user: str | None, before: int) -> Iterator[Event]:
         user = user and user.encode(errors="replace").decode()  # An argument need not be UTF-8.
         sql = (
             "SELECT * FROM events WHERE number < ? AND user = coalesce(?, user) ORDER BY number DESC LIMIT ?"

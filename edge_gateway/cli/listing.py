@@ -18,7 +18,7 @@ def list_documents(
     collection: str, limit: int | None, as_csv: bool, user: str | None, as_json: bool, **chosen: Any
 ) -> None:
     """List a collection's documents, newest first."""
-    from edge_gateway.cli.output import plural, print_json, print_table, tell
+    from edge_gateway.cli.output import as_path, plural, print_json, print_table, tell
     from edge_gateway.services.exports import pages_of
 
     services, request = open_services(), request_of("", **chosen)
@@ -32,7 +32,10 @@ def list_documents(
     if as_json:
         return print_json({"total": first.total, "hits": hits})
     print_table(
-        [(str(hit.metadata.get("date", ""))[:10], str(hit.metadata.get("type", "")), hit.id) for hit in hits]
+        [
+            (str(hit.metadata.get("date", ""))[:10], str(hit.metadata.get("type", "")), as_path(hit.id))
+            for hit in hits
+        ]
     )
     return tell(f"{len(hits):,} of {plural(first.total, 'document')}")
 

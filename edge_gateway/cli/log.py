@@ -35,9 +35,7 @@ def log(
         audit.record(OWNER, "forget log", detail=f"before {forget_before:%Y-%m-%d}")
         click.echo(f"{plural(count, 'event')} deleted")
         return
-    events = list(
-        islice((e for e in audit.events(user) if not document or document in e.documents), limit or None)
-    )
+    events = list(islice(audit.events(user, document=document), limit or None))
     if as_json:
         print_json(events)
         return

@@ -1,5 +1,6 @@
 """Write to the terminal. Results go to standard output, and all else to standard error."""
 
+import os
 import re
 import shutil
 import sys
@@ -92,3 +93,8 @@ def warn_of_scheme(name: str) -> None:
 
     if warning := scheme_named(name).warning:
         tell(f"Warning: {warning}")
+
+
+def as_path(document_id: str) -> str:
+    """A file's id lacks its leading slash. If the file is there, this can be pasted into a shell."""
+    return f"/{document_id}" if os.path.isfile(f"/{document_id}") else document_id  # noqa: PTH113 It never raises.

@@ -176,9 +176,13 @@ def print_results(results: "SearchResults", offset: int) -> None:
 
 
 def _print_hit(rank: int, hit: "Hit") -> None:
-    from edge_gateway.cli.output import printable
+    from edge_gateway.cli.output import as_path, printable
 
-    facts = [hit.id, f"{hit.score:.3f}", *(str(hit.metadata.get(name, ""))[:10] for name in ("type", "date"))]
+    facts = [
+        as_path(hit.id),
+        f"{hit.score:.3f}",
+        *(str(hit.metadata.get(name, ""))[:10] for name in ("type", "date")),
+    ]
     facts += [f"page {hit.page}" * bool(hit.page), "found by meaning" * (hit.match == "meaning")]
     note = printable("  ".join(filter(None, facts)))
     snippet = "".join(

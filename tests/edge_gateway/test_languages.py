@@ -5,6 +5,7 @@ import os
 import pytest
 
 from edge_gateway.base.home import CACHE_VARIABLE, Home
+from edge_gateway.text.languages.detecting import detect
 from tests.support import docs, found, open_gateway
 
 TEXTS = {
@@ -48,6 +49,17 @@ def test_a_short_query_finds_another_form_of_its_word(mixed, query, language):
 def test_a_function_word_of_one_language_still_counts_in_another(mixed):
     assert found(mixed, "die registrars") == ["en"]
     assert found(mixed, "die Verträge mit den Mietern") == ["de"]
+
+
+def test_the_form_that_was_found_is_marked(mixed):
+    (hit,) = mixed.search("Vertrag Infarkt", mode="keyword").hits
+    assert [text for text, is_marked in hit.pieces() if is_marked] == ["Verträge", "Herzinfarkt"]
+
+
+def test_a_table_of_abbreviations_is_in_no_language():
+    assert (
+        detect("12770 nl 21% 1662 es 15% 31016 de 20% 10228 no 9% 929 za 146 pl 97% 27052 ca 22% la 4%") == []
+    )
 
 
 def test_an_explicit_stemmer_wins(home):

@@ -63,7 +63,7 @@ def visit(home):
     with Gateway(home) as gateway:
         client = app_of(gateway).test_client()
         assert visit(client) is None
-        client.application.extensions["scrolls"]._db.close()
+        client.application.extensions["contexts"].scrolls._db.close()
     return visit
 
 

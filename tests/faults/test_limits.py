@@ -106,7 +106,7 @@ HOSTILE = {
     "deep JSON": (DOCUMENTS, lambda: b"[" * 500_000, 400, "nested"),
     "deep JSON in a search": (SEARCH, lambda: nested(50_000), 400, "parse"),
     "deep metadata": (DOCUMENTS, lambda: b'{"id":1,"text":"","a":%b}' % (b"[" * 99 + b"]" * 99), 413, "16"),
-    "deep query": (SEARCH, lambda: nested(20), 400, "limit"),
+    "deep query": (SEARCH, lambda: nested(22), 400, "limit"),
     "long text": (SEARCH, lambda: json.dumps({"query": {"match": {"text": "a " * MIB}}}).encode(), 400, "16"),
     "long query": (f"GET /api/v1/search?q={'a' * 4097}", bytes, 413, "4,096"),
     "long URL": (f"GET /api/v1/search?q={'a' * 9000}", bytes, 414, "8,190"),

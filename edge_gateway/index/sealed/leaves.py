@@ -21,7 +21,7 @@ from edge_gateway.vault.cache import Cache
 
 Kept = TypeVar("Kept")
 
-_MOST_KEPT = 32
+_MOST_KEPT = 48
 _NO_DOCS = np.zeros(0, np.intp)
 
 
@@ -90,6 +90,19 @@ def read_dictionary(snapshot: Snapshot) -> Reading[Dictionary]:
         return dictionary
     lists = yield from together(segment.vocabulary() for segment in snapshot.segments)
     return _kept(snapshot.derived, Dictionary, lambda: Dictionary(lists))
+
+
+def read_terms(snapshot: Snapshot, leaf: tree.Prefix) -> Reading[str]:
+    """What follows the prefix in each term that has it, with a line break before and after."""
+    start = term_key(leaf.field, leaf.prefix)
+
+    def lines(segment: Segment) -> Reading[str]:
+        if (known := segment.derived.get(leaf)) is not None:
+            return str(known)
+        terms = yield from segment.terms(Table.POSTINGS, start, start + LAST_CHARACTER)
+        return _kept(segment.derived, leaf, lambda: "".join(f"{term[len(start) :]}\n" for term in terms))
+
+    return "\n" + "".join((yield from together(map(lines, snapshot.segments))))
 
 
 def _with_prefix(segment: Segment, prefix: str) -> Reading[Indices]:

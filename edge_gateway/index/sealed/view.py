@@ -158,6 +158,10 @@ class View:
     def dictionary(self) -> Dictionary:
         return self._read(lambda: leaves.read_dictionary(self.snapshot(Layer.WORDS)))
 
+    def terms(self, leaf: tree.Prefix) -> str:
+        """See `leaves.read_terms`. Those of deleted documents may be among them."""
+        return self._read(lambda: leaves.read_terms(self.snapshot(Layer.WORDS), leaf))
+
     def tabulate(
         self,
         query: tree.Node,

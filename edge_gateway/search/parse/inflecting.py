@@ -1,16 +1,15 @@
 """A query's words in the collection's other languages: their stems, compounds and function words."""
 
 import re
-import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
-from weakref import WeakKeyDictionary
+from functools import cached_property
 
 from msgspec.structs import replace
 
 from edge_gateway.index import tree
-from edge_gateway.index.word_lists import Dictionary
+from edge_gateway.search.parse.census import Census, census_of, marker
 from edge_gateway.search.parse.respelling import Respeller
 from edge_gateway.search.query import StandIn, term_of
 from edge_gateway.search.scope import Scope
@@ -29,9 +28,6 @@ _MOST_WORDS = 48
 _SHORTEST_PART = 4
 _COMPOUNDS_ASKED, _COMPOUNDS_KEPT = 400, 120
 """For a whole query."""
-_REMEMBERED_SECONDS = 5
-"""Where the host keeps the index, it may change a moment after the dictionary."""
-_present: WeakKeyDictionary[Dictionary, tuple[float, list[str]]] = WeakKeyDictionary()
 
 
 class Inflections:
@@ -99,17 +95,16 @@ class Inflections:
         self._clues = [tree.Term(tree.WORDS, one, _CLUE) for one in sorted(set(found))]
         self._keep_what_is_there()
 
+    @cached_property
+    def _census(self) -> Census:
+        return census_of(self._scope, self._respeller.dictionary)
+
     def _codes(self) -> list[str]:
         """The languages of the documents that the user may read."""
-        dictionary, scope = self._respeller.dictionary, self._scope
-        until, codes = _present.get(dictionary, (0.0, []))
-        if until < time.monotonic():
-            codes = [*(language.code for language in terms.languages_of(self._analyzer)), terms.SPELT_OUT]
-            counts = scope.counts(list(map(_marker, codes)), readable_only=False)
-            codes = [code for code, count in zip(codes, counts, strict=True) if count]
-            seconds = float("inf") if scope.full_view else _REMEMBERED_SECONDS
-            _present[dictionary] = time.monotonic() + seconds, codes
-        counts = scope.counts(list(map(_marker, codes)))
+        codes = self._census.codes
+        if self._scope.user.role == "admin":
+            return codes
+        counts = self._scope.counts(list(map(marker, codes)))
         return [code for code, count in zip(codes, counts, strict=True) if count]
 
     def _find_function_words(self, text: str, words: Sequence[Word], languages: Sequence[Language]) -> None:
@@ -119,7 +114,7 @@ class Inflections:
             if len(own) > 1 + sum(word.is_stop and word.term not in own for word in words):
                 self.ignored |= own
             for term in own:
-                self._not_in[term].append(_marker(language.code))
+                self._not_in[term].append(marker(language.code))
         asked = sorted(self._not_in.keys() - self.ignored)
         nodes = [
             tree.Bool(filter=(tree.Term(tree.WORDS, t),), must_not=tuple(self._not_in[t])) for t in asked
@@ -151,7 +146,9 @@ class Inflections:
         """The stems of the collection's words that start or end with this one, shortest first."""
         (stem,) = language.stems[word]
         part = stem if len(stem) >= _SHORTEST_PART else fold(word)
-        if len(part) < _SHORTEST_PART or not part.isalpha():
+        if len(part) < _SHORTEST_PART or not (
+            part.isalpha() and self._census.may_have_within(language.code, stem)
+        ):
             return
         for other in sorted(self._respeller.dictionary.containing(part), key=len)[
             : _COMPOUNDS_ASKED // sharing
@@ -165,10 +162,11 @@ class Inflections:
 
     def _keep_what_is_there(self) -> None:
         tables = [*self._stems.values(), *self._lesser.values()]
+        proposed = {*self._clues, *(term for table in tables for term in table)}
         asked = sorted(
-            {*self._clues, *(term for table in tables for term in table)}, key=lambda term: term.value
+            (term for term in proposed if self._census.may_have(term.value)), key=lambda t: t.value
         )
-        counts = dict(zip(asked, self._scope.counts(asked), strict=True))
+        counts = dict.fromkeys(proposed, 0) | dict(zip(asked, self._scope.counts(asked), strict=True))
         self._clues = [term for term in self._clues if counts[term]]
         most = max(_COMPOUNDS_KEPT // max(len(self._lesser), 1), 1)
         for table in tables:
@@ -177,10 +175,6 @@ class Inflections:
             )
             for term in table.keys() - set(kept[:most] if table in self._lesser.values() else kept):
                 del table[term]
-
-
-def _marker(code: str) -> tree.Term:
-    return tree.Term(tree.WORDS, terms.marker(code))
 
 
 def _weighed(shares: dict[tree.Term, float], weight: float) -> Iterator[tree.Term]:

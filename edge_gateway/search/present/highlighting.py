@@ -40,7 +40,7 @@ class Marker:
         self._weighed = terms
         self._phrases = phrases
         self._others = others
-        self._languages = set(filter(None, map(code_of, terms)))
+        self._foreign = set(filter(code_of, terms))
         terms = self._terms = {term: weight for term, weight in terms.items() if not code_of(term)}
         openings = {term: opening for term in terms if (opening := analyzer.opening_of(term))}
         self._openings = openings if len(openings) == len(terms) else None
@@ -60,7 +60,7 @@ class Marker:
         for start, end, word in rejoined(text):
             if (term := self._analyzer.term_of[fold(word)]) in self._terms:
                 marks.append(Mark(start, end, term))
-        if self._languages:
+        if self._foreign:
             marks += self._in_languages(text, limit, {_PLACE(mark) for mark in marks})
         for other, typed in self._others.items():
             if not {mark.term for mark in marks}.issuperset(typed):
@@ -79,8 +79,8 @@ class Marker:
 
     def _in_languages(self, text: str, limit: int, taken: set[tuple[int, int]]) -> Iterator[Mark]:
         found = Counter[str]()
-        for start, end, term in marked(text, self._languages, self._analyzer):
-            if term in self._weighed and (start, end) not in taken and found[term] < limit:
+        for start, end, term in marked(text, self._foreign, self._analyzer):
+            if (start, end) not in taken and found[term] < limit:
                 found[term] += 1
                 yield Mark(start, end, term)
 

@@ -13,6 +13,7 @@ _WINDOW = 600
 _MOST_WINDOWS = 8
 _CHARACTERS_FOR_A_WINDOW = 2500
 _LEAST_SHARE = 0.1
+_LEAST_PROSE = 0.7
 _LATIN = [language for language in LANGUAGES.values() if language.script == LATIN]
 _OWNERS: dict[str, list[Language]] = {}
 for _language in _LATIN:
@@ -43,6 +44,11 @@ def is_foreign(text: str) -> bool:
     return 2 * sum(map(bool, foreign)) > len(windows)
 
 
+def may_be_english(text: str) -> bool:
+    """And is long enough for `detect` to tell."""
+    return text.count(" the ") > 2 or (text.isascii() and len(text) > _WINDOW // 2)
+
+
 def _windows(text: str) -> Iterator[str]:
     count = min(len(text) // _CHARACTERS_FOR_A_WINDOW + 1, _MOST_WINDOWS)
     return (text[start : start + _WINDOW] for start in range(0, len(text), len(text) // count + 1))
@@ -59,6 +65,8 @@ def _in_latin(window: str) -> Language | None:
         owner for word in _NOT_ENGLISH.intersection(words) if word[1:] for owner in _OWNERS[word]
     )
     letters = set("".join(word for word in words if not word.isascii()))
+    if not letters and sum(map(len, words)) < _LEAST_PROSE * len("".join(window.split())):
+        return None  # In a table or in code, short abbreviations look like function words.
     marks = {language: len(letters.intersection(language.letters)) for language in _LATIN}
     best = max(_LATIN, key=lambda language: uses[language] + telling[language] + marks[language])
     is_short = len(words) < 1 / _LEAST_SHARE

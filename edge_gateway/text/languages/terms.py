@@ -3,6 +3,7 @@
 Every word keeps its usual term, so it is found as it was written even if its language is mistaken.
 """
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from functools import cache
 from itertools import chain, pairwise
@@ -12,7 +13,7 @@ import regex
 from edge_gateway.base.memo import Memo
 from edge_gateway.text.analyzer import LANGUAGE_MARK, Analyzer, slices
 from edge_gateway.text.folding import fold
-from edge_gateway.text.languages.detecting import detect
+from edge_gateway.text.languages.detecting import detect, may_be_english
 from edge_gateway.text.languages.rules import LANGUAGES, Language, spelt_out
 
 SPELT_OUT = "ascii"
@@ -21,6 +22,7 @@ _RESPELT = regex.compile(r"[äöüÄÖÜ\u0308[\p{Nd}--0-9]]", regex.V1)
 _HAN = regex.compile(r"\p{Script=Han}")
 _HAN_PAIR = regex.compile(r"(\p{Script=Han})\s{0,3}(\p{Script=Han})")
 _THAI_TRIPLE = regex.compile(r"(?:[\p{Script=Thai}&&\p{L}]\p{M}*+){3}", regex.V1)
+_RUN = re.compile(r"\S+")
 _SYLLABLE = regex.compile(r"[\p{L}\p{M}]+")
 
 Span = tuple[int, int, str]
@@ -83,9 +85,24 @@ def clues(text: str, language: Language, analyzer: Analyzer) -> Iterator[str]:
     yield from _clues_across_words(text, language)
 
 
-def marked(text: str, codes: Collection[str], analyzer: Analyzer) -> Iterator[Span]:
-    for code in codes:
-        yield from _spelt_out(text, analyzer) if code == SPELT_OUT else stems(text, LANGUAGES[code], analyzer)
+def marked(text: str, wanted: Collection[str], analyzer: Analyzer) -> Iterator[Span]:
+    """The places of these terms."""
+    codes = set(filter(None, map(code_of, wanted)))
+    if SPELT_OUT in codes and _RESPELT.search(text):
+        yield from (span for span in _spelt_out(text, analyzer) if span[2] in wanted)
+    languages = [LANGUAGES[code] for code in sorted(codes - {SPELT_OUT})]
+    if languages and analyzer.detects and may_be_english(text):
+        languages = [language for language in detect(text) if language.code in codes]
+    for language in languages:
+        if language.code == "zh":
+            yield from (span for span in stems(text, language, analyzer) if span[2] in wanted)
+            continue
+        terms_of = _of_runs(language, analyzer)
+        runs = {run for run in set(text.split()) if any(term in wanted for term in terms_of[run])}
+        for run in (run for run in _RUN.finditer(text) if run[0] in runs) if runs else ():
+            for start, end, term in stems(run[0], language, analyzer):
+                if term in wanted:
+                    yield run.start() + start, run.start() + end, term
 
 
 def _words(text: str, language: Language, analyzer: Analyzer) -> Iterator[Span]:

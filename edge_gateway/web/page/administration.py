@@ -112,11 +112,12 @@ def change_user() -> Response | str | tuple[str, int]:
 @blueprint.get("/admin/log")
 def audit_log() -> str:
     user().require_admin(of_gateway=True)
-    name = request.args.get("name", "").strip()
-    events = list(
-        islice(services().audit_log.events(name or None, number("before", 0) or 1 << 62), _EVENTS + 1)
+    name, document = (request.args.get(key, "").strip() for key in ("name", "document"))
+    found = services().audit_log.events(name or None, number("before", 0) or 1 << 62, document)
+    events = list(islice(found, _EVENTS + 1))
+    return render_template(
+        "log.html", events=events[:_EVENTS], has_more=len(events) > _EVENTS, name=name, document=document
     )
-    return render_template("log.html", events=events[:_EVENTS], has_more=len(events) > _EVENTS, name=name)
 
 
 def _rights() -> tuple[Role, list[str], list[str] | None]:

@@ -188,7 +188,8 @@ def _separator(found: FileDocument) -> str:
     """Of a spreadsheet's cells."""
     if (kind := str(found.metadata.get("type"))) != "csv":
         return "\t" * (kind in _SHEETS)
-    return max(",;\t", key=found.text[:2000].partition("\n")[0].count)
+    start = found.text[:2000]  # Its first line may be a title.
+    return max(",;\t", key=lambda mark: (start.partition("\n")[0].count(mark), start.count(mark)))
 
 
 def _edges(text: str) -> list[int]:

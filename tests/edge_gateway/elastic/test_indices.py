@@ -5,6 +5,7 @@ import json
 import pytest
 
 from edge_gateway.admin.migration.commands import migrate
+from edge_gateway.admin.rotating import rotate_root_key
 from tests.edge_gateway.elastic.client import Proxy, Real
 from tests.support import open_gateway, services_of
 
@@ -86,12 +87,13 @@ def test_indexes_are_managed_as_in_opensearch(es, opensearch):
         assert (proxy.status, steady(proxy.body)) == (real.status, steady(real.body)), (asked, proxy, real)
 
 
-def test_aliases_and_templates_are_sealed_and_outlast_the_process_and_a_migration(home):
+def test_aliases_and_templates_are_sealed_and_outlast_the_process_a_migration_and_a_rotation(home):
     with open_gateway(home) as gateway:
         es = Proxy(gateway)
         es("PUT", "/_template/walrus", {"index_patterns": "notes", "aliases": {"narwhal": {}}})
         es.fill("notes", {"1": {"n": 1}})
         migrate(services_of(gateway), "notes", scheme="s3bd")
+        rotate_root_key(services_of(gateway))
     stored = b"".join(
         path.read_bytes() for path in home.rglob("*") if path.is_file() and "audit" not in path.name
     )

@@ -174,7 +174,7 @@ def test_reading_personalises_until_it_is_paused_or_erased(visit):
     page.locator(".hits h2 a").first.click()
     page.wait_for_timeout(3300)  # A shorter stay is a bounce.
     page.get_by_role("link", name="More like this").click()
-    expect(page.get_by_role("heading", name=re.compile("like that document"))).to_be_visible()
+    expect(page.get_by_role("heading", name=re.compile(r"like .*\.(txt|md)"))).to_be_visible()
     page.get_by_role("link", name="My interests").click()
     expect(page.locator(".chart li").first).to_contain_text("sport")
     expect(page.locator(".past")).to_contain_text(re.compile(r"tennis final.*for \d+ s", re.DOTALL))

@@ -151,6 +151,10 @@ def test_results_are_handed_over_as_a_list_and_as_originals(visit):
     rows = list(csv.DictReader(io.StringIO(download.value.path().read_text("utf-8-sig"))))
     assert [row["title"] for row in rows[:10]] == titles(page)
     assert len(rows) == 12
+    log = visit("root", "/admin/log?name=bo&document=cases/quill/1")
+    expect(log.locator("tbody tr", has_text="the original")).to_have_count(1)
+    log.goto("/admin/log?name=bo&document=absent")
+    expect(log.get_by_text("There are no events")).to_be_visible()
 
 
 def test_a_saved_search_shows_what_is_new(view, server, request):

@@ -1,10 +1,12 @@
 """Which languages a collection has, kept so that a few foreign documents slow no search down."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import compress
 from weakref import WeakKeyDictionary
 
 from edge_gateway.index import tree
+from edge_gateway.index.read_filter import read_filter
 from edge_gateway.index.word_lists import Dictionary
 from edge_gateway.search.scope import Scope
 from edge_gateway.text.languages import terms
@@ -17,12 +19,23 @@ _REMEMBERED_SECONDS = 5
 
 @dataclass(frozen=True)
 class Census:
-    """It covers all documents, so it may only rule terms out."""
+    """It covers all documents, so its stems may only rule terms out."""
 
     codes: list[str]
     _stems: dict[str, str]
     """Of each rare language, one a line."""
     _until: float
+    _readable: dict[object, list[str]] = field(default_factory=dict)
+
+    def readable_codes(self, scope: Scope) -> list[str]:
+        """The languages of the documents that the user may read."""
+        if not (readers := tuple(read_filter(scope.user))):
+            return self.codes
+        if (known := self._readable.get(readers)) is None:
+            known = list(compress(self.codes, scope.counts(list(map(marker, self.codes)))))
+            if scope.full_view:
+                self._readable[readers] = known
+        return known
 
     def may_have(self, term: str) -> bool:
         stems = self._stems.get(terms.code_of(term))

@@ -76,7 +76,7 @@ class Inflections:
             yield tree.Bool(must=(tree.any_of(_weighed(lesser, term.weight)),), must_not=(term, *stems))
 
     def _read(self, text: str, others: Sequence[str]) -> None:
-        codes = self._codes()
+        codes = self._census.readable_codes(self._scope)
         if not codes and text.isascii():
             return
         languages = [LANGUAGES[code] for code in codes if code in LANGUAGES]
@@ -98,14 +98,6 @@ class Inflections:
     @cached_property
     def _census(self) -> Census:
         return census_of(self._scope, self._respeller.dictionary)
-
-    def _codes(self) -> list[str]:
-        """The languages of the documents that the user may read."""
-        codes = self._census.codes
-        if self._scope.user.role == "admin":
-            return codes
-        counts = self._scope.counts(list(map(marker, codes)))
-        return [code for code, count in zip(codes, counts, strict=True) if count]
 
     def _find_function_words(self, text: str, words: Sequence[Word], languages: Sequence[Language]) -> None:
         """One counts only in other languages' documents, and not if the query is plainly in its own."""

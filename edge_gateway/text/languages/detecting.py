@@ -65,11 +65,20 @@ def _in_latin(window: str) -> Language | None:
         owner for word in _NOT_ENGLISH.intersection(words) if word[1:] for owner in _OWNERS[word]
     )
     letters = set("".join(word for word in words if not word.isascii()))
-    if not letters and sum(map(len, words)) < _LEAST_PROSE * len("".join(window.split())):
-        return None  # In a table or in code, short abbreviations look like function words.
+    if not letters and not _is_prose(window, words):
+        return None
     marks = {language: len(letters.intersection(language.letters)) for language in _LATIN}
     best = max(_LATIN, key=lambda language: uses[language] + telling[language] + marks[language])
     is_short = len(words) < 1 / _LEAST_SHARE
     if uses[best] > english and uses[best] >= _LEAST_SHARE * len(words):
         return best if telling[best] + marks[best] > (0 if is_short and not english else 1) else None
     return best if marks[best] > (0 if is_short else 1) and english <= uses[best] else None
+
+
+def _is_prose(window: str, words: list[str]) -> bool:
+    """Tables, code and addresses have abbreviations and parts of names that look like function words."""
+    runs, letters = window.split(), sum(map(len, words))
+    capitalised = 0 if window.isupper() else sum(run[0].isupper() for run in runs)
+    return (
+        letters >= max(_LEAST_PROSE * len("".join(runs)), 3 * len(words)) and 2 * capitalised <= len(runs) + 2
+    )

@@ -54,6 +54,7 @@ def visit(home):
             ("GET", "/api/v1/search?q=walrus&mode=keyword", None),
             ("POST", "/api/v1/documents", {"id": "b", "text": os.urandom(8).hex()}),
             ("GET", "/api/v1/interests", None),
+            ("PUT", "/api/v1/saved/mine?q=walrus", None),
             ("POST", "/es/default/_search?scroll=1m", {"size": 1}),
         ):
             if (reply := client.open(path, method=method, json=body, headers=headers)).status_code >= 400:
@@ -70,7 +71,7 @@ def visit(home):
 @pytest.mark.parametrize("spoil", [overwritten, overwritten_past_the_header])
 def test_each_database_is_named_and_service_resumes_when_it_is_restored(home, visit, spoil, caplog):
     paths = sorted(home.rglob("*.sqlite"))
-    assert len(paths) == 7
+    assert len(paths) == 8
     for path in paths:
         with Gateway(home) as running:
             client = app_of(running).test_client()
@@ -88,7 +89,7 @@ def test_a_damaged_database_of_searches_history_or_log_can_simply_be_deleted(hom
     with Gateway(home) as gateway:
         client = app_of(gateway).test_client()
         assert visit(client) is None
-        for name in ("searches", "scrolls", "history", "audit", "freshness"):
+        for name in ("searches", "scrolls", "history", "notes", "audit", "freshness"):
             put_in_place(home / f"{name}.sqlite", None)
             assert visit(client) is None
     with Gateway(home) as gateway:

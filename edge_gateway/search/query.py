@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 from msgspec import Struct
@@ -120,8 +120,11 @@ def telling_terms(text: str, analyzer: Analyzer) -> tuple[tree.Term, ...]:
     return tuple(dict.fromkeys(map(term_of, telling(words))))
 
 
-def all_words(text: str, analyzer: Analyzer) -> tree.Node:
-    terms = telling_terms(text, analyzer)
+def all_words(
+    text: str, analyzer: Analyzer, holding: Callable[[tree.Term], tree.Node] = lambda term: term
+) -> tree.Node:
+    """`holding` may let other terms stand for each."""
+    terms = tuple(map(holding, telling_terms(text, analyzer)))
     return tree.Bool(must=terms) if terms else tree.NOTHING
 
 

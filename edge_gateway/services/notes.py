@@ -51,8 +51,8 @@ class Notes(Generic[Note]):
 
     def __init__(self, file: NotesFile, spec: Spec, kind: str, shape: type[Note], user: str = "") -> None:
         self._db, self._shape, self._place = file.db, shape, (spec.id, kind, user)
-        self._sealer = Sealer(spec.sealing_history().derive("notes"))
-        self._tag = Prf(spec.sealing_history().derive("note tags"), 16)
+        key = spec.sealing_history()
+        self._sealer, self._tag = Sealer(key.derive("notes")), Prf(key.derive("note tags"), 16)
         self._context = frame(*(part.encode() for part in self._place))
 
     def all(self) -> list[Note]:

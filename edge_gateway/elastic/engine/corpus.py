@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,13 +56,7 @@ class Corpus:
         return self.reader.run(reading)
 
     def derived(self, key: Hashable, make: Callable[[], Result]) -> Result:
-        known: dict[Hashable, Any] = self.snapshot.mapped
-        if (found := known.get(key)) is None:
-            if len(known) >= _MOST_DERIVED:
-                known.clear()
-            found = known[key] = make()
-        result: Result = found
-        return result
+        return leaves.kept_in(self.snapshot.mapped, key, make, _MOST_DERIVED)
 
     def level(self, nested: tuple[str, ...] = ()) -> Level:
         return self.derived((Level, nested), lambda: self._level(nested))

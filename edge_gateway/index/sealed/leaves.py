@@ -81,7 +81,7 @@ def read_column(snapshot: Snapshot, kind: ColumnType) -> Reading[Column]:
         return column
     parts = yield from together(_column(segment, kind) for segment in snapshot.segments)
     column = Column.joined(parts, snapshot.bases, snapshot.size) if parts else Column.of_documents(kind, [])
-    return _kept(snapshot.derived, kind, lambda: column)
+    return kept_in(snapshot.derived, kind, lambda: column)
 
 
 def read_dictionary(snapshot: Snapshot) -> Reading[Dictionary]:
@@ -89,7 +89,7 @@ def read_dictionary(snapshot: Snapshot) -> Reading[Dictionary]:
         dictionary: Dictionary = known
         return dictionary
     lists = yield from together(segment.vocabulary() for segment in snapshot.segments)
-    return _kept(snapshot.derived, Dictionary, lambda: Dictionary(lists))
+    return kept_in(snapshot.derived, Dictionary, lambda: Dictionary(lists))
 
 
 def read_terms(snapshot: Snapshot, leaf: tree.Prefix) -> Reading[str]:
@@ -100,7 +100,7 @@ def read_terms(snapshot: Snapshot, leaf: tree.Prefix) -> Reading[str]:
         if (known := segment.derived.get(leaf)) is not None:
             return str(known)
         terms = yield from segment.terms(Table.POSTINGS, start, start + LAST_CHARACTER)
-        return _kept(segment.derived, leaf, lambda: "".join(f"{term[len(start) :]}\n" for term in terms))
+        return kept_in(segment.derived, leaf, lambda: "".join(f"{term[len(start) :]}\n" for term in terms))
 
     return "\n" + "".join((yield from together(map(lines, snapshot.segments))))
 
@@ -133,12 +133,13 @@ def _column(segment: Segment, kind: ColumnType) -> Reading[Column]:
         docs = lists.values.astype(np.intp).repeat(counts)
         return Column.of(kind, segment.documents, spellings, ids.repeat(counts), docs)
 
-    return _kept(segment.derived, kind, build)
+    return kept_in(segment.derived, kind, build)
 
 
-def _kept(derived: dict[Any, Any], key: object, make: Callable[[], Kept]) -> Kept:
+def kept_in(derived: dict[Any, Any], key: object, make: Callable[[], Kept], most: int = _MOST_KEPT) -> Kept:
+    """It is made once. When there are `most` of them, all are forgotten."""
     if (found := derived.get(key)) is None:
-        if len(derived) >= _MOST_KEPT:
+        if len(derived) >= most:
             derived.clear()
         found = derived[key] = make()
     kept: Kept = found

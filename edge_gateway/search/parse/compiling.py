@@ -37,7 +37,6 @@ from edge_gateway.search.query import (
     Wording,
     all_words,
     exact_term,
-    telling_terms,
     term_of,
 )
 from edge_gateway.search.scope import Scope
@@ -232,10 +231,7 @@ class _Compiler:
                 return settle(self._completions[clause].doubt, wanted)
             case Quoted():
                 return settle(self._quotation(clause), wanted)
-        terms = telling_terms(clause.text, self._analyzer)
-        typed: tree.Node = (
-            tree.Bool(must=tuple(map(self._inflections.holding, terms))) if terms else tree.NOTHING
-        )
+        typed = all_words(clause.text, self._analyzer, self._inflections.holding)
         if self._is_whole(clause):
             whole = tree.all_of(map(exact_term, identifiers(clause.text)))
             typed = (

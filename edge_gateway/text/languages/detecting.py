@@ -46,7 +46,11 @@ def is_foreign(text: str) -> bool:
 
 def may_be_english(text: str) -> bool:
     """And is long enough for `detect` to tell."""
-    return text.count(" the ") > 2 or (text.isascii() and len(text) > _WINDOW // 2)
+    return _is_plainly_english(text) or (text.isascii() and len(text) > _WINDOW // 2)
+
+
+def _is_plainly_english(text: str) -> bool:
+    return text.count(" the ") > 2
 
 
 def _windows(text: str) -> Iterator[str]:
@@ -55,7 +59,7 @@ def _windows(text: str) -> Iterator[str]:
 
 
 def _in_latin(window: str) -> Language | None:
-    if window.count(" the ") > 2 or (window.isascii() and _NOT_ENGLISH.isdisjoint(window.lower().split())):
+    if _is_plainly_english(window) or (window.isascii() and _NOT_ENGLISH.isdisjoint(window.lower().split())):
         return None
     is_shouted = window.isupper()
     words = [word.lower() for word in _WORD.findall(window) if is_shouted or not word.isupper()]

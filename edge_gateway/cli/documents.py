@@ -139,7 +139,7 @@ def _print_report(report: "AddReport", as_json: bool, *, synced: bool) -> None:
     click.echo(", ".join(f"{getattr(report, name):,} {name}" for name in names))
 
 
-def _spellings(given: str) -> list[str]:
+def id_spellings(given: str) -> list[str]:
     """An id as given and, in case it is a path, that file's id."""
     from edge_gateway.ingest.folders.walk import file_id
 
@@ -163,7 +163,7 @@ def get(document_id: str, collection: str, user: str | None, page: int | None, a
     services = open_services()
     reader = services.accounts.acting(user)
     errors = []
-    for spelling in _spellings(document_id):
+    for spelling in id_spellings(document_id):
         try:
             document = services.documents.read(
                 spelling, collection, reader, with_original=not as_json or bool(page)
@@ -192,7 +192,7 @@ def remove(ids: tuple[str, ...], collection: str) -> None:
 
     services = open_services()
     removed = 0
-    missing = {given: _spellings(given) for given in ids}
+    missing = {given: id_spellings(given) for given in ids}
     for choice in (0, -1):
         tried = [spellings[choice] for spellings in missing.values()]
         found = set(services.documents.remove(tried, collection, OWNER))

@@ -1,10 +1,12 @@
 """`list`, `originals` and `saved`."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import click
 
+from edge_gateway.cli.documents import id_spellings
 from edge_gateway.cli.options import cli, collection_option, json_option, open_services, user_option
 from edge_gateway.cli.searching import print_csv, print_results, request_of, selecting_options
 
@@ -48,9 +50,22 @@ def list_documents(
 @collection_option
 @user_option
 def originals(ids: tuple[str, ...], output: Path, collection: str, user: str | None) -> None:
-    """Put some documents' originals into a ZIP file."""
+    """Put some documents' originals into a ZIP file. An ID may be a file's path."""
+    from edge_gateway.base.errors import NotFoundError
+    from edge_gateway.collection.reading import readable_card
+
     services = open_services()
-    pieces = services.exports.originals(ids, collection, services.accounts.acting(user))
+    reader = services.accounts.acting(user)
+    opened = services.collections.open(collection, reader).collection
+
+    def stored(given: str) -> str:
+        for spelling in (spellings := id_spellings(given)):
+            with suppress(NotFoundError):
+                readable_card(opened, reader, spelling)
+                return spelling
+        return spellings[0]
+
+    pieces = services.exports.originals(list(map(stored, ids)), collection, reader)
     with output.open("xb") as file:
         try:
             output.chmod(0o600)

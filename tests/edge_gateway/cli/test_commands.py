@@ -63,7 +63,8 @@ def test_listing_exporting_and_saved_searches(home, tmp_path):
     rows = {row["id"][-5:]: row for row in csv.DictReader(table.lstrip("\ufeff").splitlines())}
     assert (rows["a.pdf"]["page"], rows["b.txt"]["title"]) == ("2", "'=1+1")
     assert run(home, "get", listed[0]["id"], "--page", "2", text=False).stdout.startswith(b"\x89PNG")
-    run(home, "originals", listed[0]["id"], "-o", tmp_path / "out.zip")
+    run(home, "originals", listed[0]["id"], files / "b.txt", "-o", tmp_path / "out.zip")
+    assert zipfile.ZipFile(tmp_path / "out.zip").namelist() == ["a.pdf", "b.txt", "index.csv"]
     assert zipfile.ZipFile(tmp_path / "out.zip").read("a.pdf") == (files / "a.pdf").read_bytes()
     assert json.loads(run(home, "saved", "mine", "--new", "--json").stdout)["total"] == 0
     assert not any(b"walrus" in path.read_bytes() for path in home.rglob("*") if path.is_file())
